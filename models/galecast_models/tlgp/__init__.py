@@ -1,0 +1,1 @@
+"""The default forecaster: weather GP, local GP, blend and distribution."""

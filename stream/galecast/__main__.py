@@ -1,0 +1,3 @@
+from galecast.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""A site as a deterministic state machine. Nothing here reads a clock or does I/O."""

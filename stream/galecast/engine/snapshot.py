@@ -1,0 +1,62 @@
+"""The bytes in which a site's state is stored.
+
+    magic (4) | format (2, big-endian) | SHA-256 of the rest (32) | zlib( header length (4) | JSON header | arrays )
+
+The header lists each array's name, little-endian type and shape. Nothing in a snapshot is executed.
+"""
+
+import hashlib
+import json
+import math
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+
+from galecast.errors import SnapshotError
+from galecast_models.interface import Arrays
+
+FORMAT = 1
+_MAGIC = b"GALE"
+_PREFIX = struct.Struct(">4sH32s")
+_LENGTH = struct.Struct(">I")
+_NUMERIC_KINDS = "biuf"
+
+
+def pack(facts: dict[str, Any], arrays: Arrays) -> bytes:
+    stored = {name: array.astype(array.dtype.newbyteorder("<"), copy=False) for name, array in sorted(arrays.items())}
+    index = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
+    header = json.dumps({"facts": facts, "arrays": index}).encode()
+    parts = [_LENGTH.pack(len(header)), header, *(array.tobytes() for array in stored.values())]
+    body = zlib.compress(b"".join(parts), level=1)
+    return _PREFIX.pack(_MAGIC, FORMAT, hashlib.sha256(body).digest()) + body
+
+
+def unpack(snapshot: bytes) -> tuple[dict[str, Any], Arrays]:
+    """The facts and arrays that were packed. The arrays are read-only views: copy what is kept."""
+    if len(snapshot) < _PREFIX.size or not snapshot.startswith(_MAGIC):
+        raise SnapshotError("this is not a galecast snapshot")
+    _, version, digest = _PREFIX.unpack_from(snapshot)
+    if version > FORMAT:
+        raise SnapshotError(
+            f"the snapshot has format {version} and this release reads up to {FORMAT}: upgrade galecast"
+        )
+    if version < 1 or hashlib.sha256(snapshot[_PREFIX.size :]).digest() != digest:
+        raise SnapshotError("the snapshot is damaged: its checksum does not match")
+    try:
+        return _read_body(zlib.decompress(snapshot[_PREFIX.size :]))
+    except (ValueError, KeyError, TypeError, struct.error, zlib.error) as error:
+        raise SnapshotError(f"the snapshot is damaged: {error}") from None
+
+
+def _read_body(body: bytes) -> tuple[dict[str, Any], Arrays]:
+    offset = _LENGTH.size + _LENGTH.unpack_from(body)[0]
+    header = json.loads(body[_LENGTH.size : offset])
+    arrays = {}
+    for name, type_code, shape in header["arrays"]:
+        if np.dtype(type_code).kind not in _NUMERIC_KINDS:
+            raise ValueError(f"{name} is not numeric")
+        arrays[name] = np.frombuffer(body, type_code, math.prod(shape), offset).reshape(shape)
+        offset += arrays[name].nbytes
+    return header["facts"], arrays

@@ -1,0 +1,1 @@
+"""What goes into a site and what comes out, and their JSON."""

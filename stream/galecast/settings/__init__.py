@@ -1,0 +1,1 @@
+"""`galecast.toml` and its environment variables."""
