@@ -1,0 +1,1 @@
+"""`galecast demo`: the whole product on a bundled real farm."""

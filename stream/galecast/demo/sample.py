@@ -1,0 +1,19 @@
+"""La Haute Borne, a farm of four 2,050 kW turbines in north-eastern France, as plain files. NOTICE has the credits."""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from galecast.settings.site import SiteSettings
+
+SITE_ID = "la-haute-borne"
+SITE = SiteSettings(capacity_kw=8200)
+SCADA = Path(__file__).with_name("data") / "scada.csv"
+NWP = SCADA.with_name("nwp.csv")
+
+LIVE_FROM = datetime(2015, 1, 28, tzinfo=UTC)
+"""The three days from here run from calm to full power and back."""
+START = LIVE_FROM - timedelta(days=75)
+END = LIVE_FROM + timedelta(days=3)
+
+CREDIT = "SCADA by ENGIE (Etalab Open Licence 2.0); weather from Copernicus ERA5."
+CAVEAT = "The weather is ERA5 reanalysis posing as daily runs: hindsight, which flatters long leads."

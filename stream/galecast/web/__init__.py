@@ -1,0 +1,1 @@
+"""The control-room page, its API, and the routes for probes and Prometheus."""

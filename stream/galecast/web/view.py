@@ -1,0 +1,142 @@
+"""What the page knows of one site, as bytes that can cross Kafka and be held for a whole fleet.
+
+A view is a line of JSON, the summary, and then a deflated body of two more: the published forecast and the curves.
+Listing the fleet reads summaries alone.
+"""
+
+import math
+import zlib
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+import orjson
+
+from galecast.engine.site import Site
+from galecast.messages.forecast import Forecast
+from galecast_models.interface import HOUR_S, Field, Floats
+
+FORMAT = 1
+# Curves are only drawn, so they are kept as small integers.
+_POWER_UNITS = 1000  # to the capacity
+_SPEED_UNITS = 10  # to 1 m/s
+_MISSING = -1
+
+
+class Skill(TypedDict):
+    lead_s: int
+    cases: float
+    nmae: float
+    persistence_nmae: float
+    coverage: list[float]
+
+
+class Summary(TypedDict):
+    format: int
+    origin_s: float
+    reading_s: float | None
+    power_kw: float | None
+    next_hour_kw: float
+    flags: list[str]
+    risks: dict[str, float]
+    skill: Skill | None
+
+
+class Detail(NamedTuple):
+    forecast: bytes
+    """The message as it was published."""
+    curves: dict[str, Any]
+
+
+def site_view(site: Site) -> bytes:
+    """The view of a site at its latest forecast. Empty for a site that has had no reading."""
+    if site.origin is None:
+        return b""
+    # After a restore or a backfill, `latest` is absent or behind.
+    forecast = site.latest if site.latest is not None and site.latest.origin == site.origin else site.forecast()
+    skill = [
+        Skill(
+            lead_s=lead.lead_s,
+            cases=round(lead.cases, 1),
+            nmae=round(lead.nmae, 4),
+            persistence_nmae=round(lead.persistence_nmae, 4),
+            coverage=[round(share, 3) for share in lead.coverage],
+        )
+        for lead in site.skill.summary()
+    ]
+    # Digits hardly repeat, so searching for matches would take most of the time and save little.
+    deflater = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
+    body = deflater.compress(forecast.to_json() + b"\n" + _curves(site, skill)) + deflater.flush()
+    return orjson.dumps(_summary(site, forecast, skill)) + b"\n" + body
+
+
+def read_summary(view: bytes) -> Summary | None:
+    """None for a view that this release cannot read."""
+    try:
+        summary: Summary = orjson.loads(view[: view.index(b"\n")])
+        return summary if summary["format"] == FORMAT and summary.keys() >= Summary.__required_keys__ else None
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def read_detail(view: bytes) -> Detail:
+    forecast, packed = zlib.decompress(view.partition(b"\n")[2]).split(b"\n")
+    curves = orjson.loads(packed)
+    kw_per_unit = curves["capacity_kw"] / _POWER_UNITS
+    return Detail(
+        forecast,
+        {
+            "power_kw": _unpack(curves["power"], kw_per_unit),
+            "wind_speed": _unpack(curves["wind"], 1 / _SPEED_UNITS),
+            "earlier": [
+                {"lead_s": lead_s, "median_kw": _unpack(row, kw_per_unit)}
+                for lead_s, row in zip(curves["leads_s"], curves["earlier"], strict=True)
+            ],
+            "nwp": [
+                {"source": source, "wind_speed": _unpack(row, 1 / _SPEED_UNITS)}
+                for source, row in zip(curves["sources"], curves["nwp"], strict=True)
+            ],
+            "skill": curves["skill"],
+        },
+    )
+
+
+def _summary(site: Site, forecast: Forecast, skill: list[Skill]) -> Summary:
+    last_reading = getattr(site, "last_reading", site.origin)
+    return Summary(
+        format=FORMAT,
+        origin_s=forecast.origin.timestamp(),
+        reading_s=None if last_reading is None else last_reading.timestamp(),
+        power_kw=site.recent.power_at(site.recent.origin),
+        next_hour_kw=float(forecast.median_kw[: site.spec.steps(HOUR_S)][-1]),
+        flags=list(forecast.flags),
+        risks={},
+        skill=min(skill, key=lambda lead: abs(math.log(lead["lead_s"] / (4 * HOUR_S))), default=None),
+    )
+
+
+def _curves(site: Site, skill: list[Skill]) -> bytes:
+    """Series that begin a day before the origin. NWP goes on to the end of the horizon."""
+    recent, weather, capacity_kw = site.recent, site.runs.weather, site.settings.capacity_kw
+    nwp = weather.span(recent.origin + 1 - recent.length, recent.length + site.spec.horizon)[..., Field.SPEED]
+    leads_s = site.skill.leads * site.spec.step_s
+    worth_drawing = leads_s >= min(HOUR_S, leads_s[-1])
+    curves = {
+        "capacity_kw": capacity_kw,
+        "power": _pack(recent.power_kw, _POWER_UNITS / capacity_kw),
+        "wind": _pack(recent.wind_speed, _SPEED_UNITS),
+        "leads_s": leads_s[worth_drawing],
+        "earlier": _pack(site.skill.past_medians_kw(recent.origin)[worth_drawing], _POWER_UNITS / capacity_kw),
+        "sources": weather.sources,
+        "nwp": _pack(nwp, _SPEED_UNITS),
+        "skill": skill,
+    }
+    return orjson.dumps(curves, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _pack(values: Floats, units: float) -> Any:
+    # The maximum keeps NaN, which `fmax` then replaces.
+    return np.fmax(np.maximum(values * units + 0.5, 0), _MISSING).astype(np.int16, order="C")
+
+
+def _unpack(row: list[int], unit: float) -> list[float | None]:
+    return [None if count == _MISSING else round(count * unit, 3) for count in row]
