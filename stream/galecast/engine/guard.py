@@ -23,6 +23,7 @@ def load_model(name: str) -> type[Model]:
 class GuardedModel:
     def __init__(self, name: str, spec: ModelSpec) -> None:
         self._class = load_model(name)
+        self.needs = self._class.needs
         self._spec = spec
         self._model = self._class(spec)
         self._failed_origins = 0

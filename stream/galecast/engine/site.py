@@ -42,11 +42,22 @@ class Site:
         """What `restore` could not keep under changed settings, in words."""
         self.latest: Forecast | None = None
         """The last forecast that `apply` returned. It is not saved."""
+        self._last_reading = 0
         self._units_per_kw = resolution(settings.capacity_kw)
 
     @property
     def origin(self) -> datetime | None:
         return from_epoch(self.recent.origin * self.spec.step_s) if self.recent.origin else None
+
+    @property
+    def last_reading(self) -> datetime | None:
+        """The time of the newest reading, with or without power. Ticks do not move it."""
+        return from_epoch(self._last_reading * self.spec.step_s) if self._last_reading else None
+
+    def missing_inputs(self) -> tuple[str, ...]:
+        """What the model needs and the site now lacks: NWP ahead, or measured wind in the last day."""
+        present = {"nwp": self.runs.cover(self.recent.origin)[0], "wind_speed": (self.recent.wind_speed >= 0).any()}
+        return tuple(name for name in self.model.needs if not present[name])
 
     def apply(self, message: Message) -> list[Forecast]:
         """Take in a message and return the forecasts to publish, or raise `Rejected` and change nothing."""
@@ -61,8 +72,10 @@ class Site:
         power_kw = self._checked_power(message)
         observation = self._observation(step, power_kw, message)
         if step > self.recent.origin:
+            self._last_reading = step
             return self._advance(step, power_kw, observation, not message.backfill)
         self._learn_late(power_kw, observation)
+        self._last_reading = max(self._last_reading, step)
         return []
 
     def forecast(self) -> Forecast:
@@ -74,6 +87,7 @@ class Site:
         facts = {
             "site": self.id,
             "origin": None if self.origin is None else format_time(self.origin),
+            "last_reading": self._last_reading,
             "model": self.settings.model,
             "capacity_kw": self.settings.capacity_kw,
             "step_s": self.spec.step_s,
@@ -100,6 +114,7 @@ class Site:
         if saved.step_s != self.spec.step_s:
             self.resets.append(f"everything but the NWP runs (the step was {format_duration(saved.step_s)})")
             return
+        self._last_reading = facts["last_reading"]
         self.recent.restore(part(state, "recent"))
         if facts["model"] == self.settings.model:
             self.resets += self.model.restore(part(state, "model"), saved)
