@@ -7,6 +7,9 @@ from galecast_models.interface import Model
 DEFAULT_MODEL = "tlgp"
 _CLASSES = {
     "tlgp": "tlgp.model:Tlgp",
+    "persistence": "published.naive:Persistence",
+    "moving-average": "published.naive:MovingAverage",
+    "grey": "published.naive:Grey",
 }
 MODEL_NAMES = tuple(_CLASSES)
 

@@ -1,0 +1,1 @@
+"""The published forecasting systems and the baselines that they were compared with."""

@@ -1,0 +1,1 @@
+"""Regression methods behind one interface, from which the published models are built."""
