@@ -1,0 +1,1 @@
+"""Files replayed through the engine, and scored."""

@@ -1,0 +1,1 @@
+"""An operator's own files, read into the messages that a site takes."""
