@@ -25,6 +25,7 @@ class GuardedModel:
         self._class = load_model(name)
         self.needs = self._class.needs
         self._spec = spec
+        self._shapes = ((spec.horizon,), (spec.horizon,), (len(spec.quantiles), spec.horizon))
         self._model = self._class(spec)
         self._failed_origins = 0
         self._failed_here = False
@@ -44,20 +45,21 @@ class GuardedModel:
             self._count(error)
             self._failed_here = True
 
-    def forecast(self, weather: Weather) -> Prediction | None:
-        """The model's prediction, or None if it has failed at this origin."""
+    def forecast(self, weather: Weather, *, count: bool) -> Prediction | None:
+        """The model's prediction, or None if it has failed at this origin. Without `count`, nothing changes."""
         if self._failed_here:
             return None
         try:
             prediction = self._model.forecast(weather)
-            shapes = ((self._spec.horizon,), (len(self._spec.quantiles), self._spec.horizon))
-            if (prediction.mean.shape, prediction.quantiles.shape) != shapes:
+            wind = prediction.mean if prediction.wind_speed is None else prediction.wind_speed
+            if (prediction.mean.shape, wind.shape, prediction.quantiles.shape) != self._shapes:
                 raise ValueError("the forecast has the wrong shape")
             if not _finite(prediction.mean, prediction.quantiles):
                 raise FloatingPointError("the forecast is not finite")
         except Exception as error:
-            self._count(error)
-            self._failed_here = True
+            if count:
+                self._count(error)
+                self._failed_here = True
             return None
         return prediction
 

@@ -11,13 +11,13 @@ _SPEED, _SIN, _COS, _LEAD = map(int, (Field.SPEED, Field.DIRECTION_SIN, Field.DI
 
 
 @compiled
-def fill_from_run(grid: Floats, first_s: int, step_s: int, issued_s: int, run: Floats) -> bool:
-    """Interpolate a run into the cells of `grid` that are still empty, and say whether there were any.
+def fill_from_run(grid: Floats, first_s: int, step_s: int, issued_s: int, run: Floats) -> tuple[int, int]:
+    """Interpolate a run into the cells of `grid` that are still empty, and return the range of its rows that was used.
 
     `grid` is (steps, fields) from the time `first_s`. `run` has a row per valid time: the time, then the fields.
     A step beside a null stays empty, for an older run to fill.
     """
-    used = False
+    low, high = len(run), 0
     after = 0
     for row in range(len(grid)):
         time = first_s + row * step_s
@@ -34,10 +34,10 @@ def fill_from_run(grid: Floats, first_s: int, step_s: int, issued_s: int, run: F
             value = run[before, field + 1] + share * (run[after, field + 1] - run[before, field + 1])
             if np.isnan(grid[row, field]) and not np.isnan(value):
                 grid[row, field] = value
-                used = True
+                low, high = min(low, before), after + 1
                 if field == _SPEED:
                     grid[row, _LEAD] = (time - issued_s) / HOUR_S
-    return used
+    return low, high
 
 
 @compiled

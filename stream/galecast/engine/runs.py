@@ -2,18 +2,24 @@
 
 import json
 import math
+from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from galecast.engine.interpolation import WIDEST_SPACING_S, close_seams, fill_from_run
+from galecast.engine import run_rows
+from galecast.engine.interpolation import close_seams, fill_from_run
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import WeatherRun
 from galecast_models.interface import DAY_S, HOUR_S, NO_WEATHER, Arrays, Field, Floats, ModelSpec, Weather
 
 MAX_SOURCES = 8
-MAX_HELD_TIMES = 100_000  # years of daily runs can wait for their readings
+MAX_HELD_RUNS = 2000
+MAX_HELD_TIMES = 40_000  # a year of daily runs can wait for its readings, and a snapshot still fits in a Kafka record
 REACH_S = DAY_S + 6 * HOUR_S  # a day (of late readings behind, of origins ahead) and room for models to smooth
-_COLUMNS = len(Field)  # the time takes the place of the lead
+
+_Shelf: TypeAlias = dict[tuple[str, int], Floats]
+"""Runs by source and issue time."""
 
 
 class Runs:
@@ -21,121 +27,110 @@ class Runs:
 
     def __init__(self, spec: ModelSpec) -> None:
         self._spec = spec
-        self._runs: dict[tuple[str, int], Floats] = {}
-        self._held_times = 0
-        self._built_at = 0
-        self._rebuild_at = 0
-        self._issues = np.zeros(0, np.int64)
-        self.weather = NO_WEATHER
+        self._day, self._reach = spec.steps(DAY_S), spec.steps(REACH_S)
+        self._waiting: _Shelf = {}
+        self._released: _Shelf = {}
+        self._next_release_s = math.inf
+        self._expires = 0
+        self._build(0)
 
     def add(self, message: WeatherRun) -> None:
         key = (message.source, math.ceil(message.issued_at.timestamp()))
-        held = self._runs.get(key, np.empty((0, _COLUMNS)))
-        run = _merge(held, _rows(message))
-        if run[-1, 0] < self._first_s or np.array_equal(run, held, equal_nan=True):
-            return
-        if not len(held) and len({source for source, _ in self._runs} | {message.source}) > MAX_SOURCES:
+        run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), run_rows.from_message(message))
+        held = [*self._released.items(), *(self._waiting | {key: run}).items()]
+        if len({source for (source, _), _ in held}) > MAX_SOURCES:
             raise Rejected(Reason.OVER_LIMIT, f"a site can have {MAX_SOURCES} NWP sources at once")
-        if self._held_times + len(run) - len(held) > MAX_HELD_TIMES:
-            raise Rejected(Reason.OVER_LIMIT, f"the site already holds {self._held_times} NWP times: send its readings")
-        self._runs[key] = run
-        self._held_times += len(run) - len(held)
-        self._rebuild_at = min(self._rebuild_at, self._release_step(key[1]))
+        if len(held) > MAX_HELD_RUNS or sum(len(rows) for _, rows in held) > MAX_HELD_TIMES:
+            limits = f"{MAX_HELD_RUNS} NWP runs or {MAX_HELD_TIMES} valid times"
+            raise Rejected(Reason.OVER_LIMIT, f"a site can hold {limits}: send the readings that they wait for")
+        self._waiting[key] = run
+        self._next_release_s = min(self._next_release_s, key[1])
 
     def advance(self, origin: int) -> None:
-        """Bring `weather` up to a new origin."""
-        if origin >= self._rebuild_at:
+        """Bring `weather` up to a new origin. A run that tells nothing new leaves it the same object."""
+        now_s = origin * self._spec.step_s
+        if origin < self._expires and now_s < self._next_release_s:
+            return
+        for key in [key for key in self._waiting if key[1] <= now_s]:
+            self._released[key] = run_rows.merge(self._released.get(key, run_rows.EMPTY), self._waiting.pop(key))
+        self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
+        if origin >= self._expires or not _same(self._lay()[0], self.weather):
             self._build(origin)
-            waiting = (step for _, issued_s in self._runs if (step := self._release_step(issued_s)) > origin)
-            self._rebuild_at = min([origin + self._spec.steps(DAY_S), *waiting])
+            self._expires = origin + self._day
 
     def cover(self, origin: int) -> tuple[int, bool]:
         """The issue time of the newest run used over the horizon (0 for none), and whether runs reach its end."""
-        issues = self._issues[origin + 1 - self.weather.start :][: self._spec.horizon]
-        return (int(issues.max()), bool(issues[-1])) if len(issues) else (0, False)
+        first = origin + 1 - self._start
+        return self._newest_issues.item(first), not math.isnan(self._speed.item(first + self._spec.horizon - 1))
+
+    def speed_at(self, step: int) -> float:
+        """The sources' mean wind speed, or NaN, from a day before the origin to the end of the horizon."""
+        return self._speed.item(step - self._start)
+
+    def speeds(self, first: int, count: int) -> Floats:
+        return self._speed[first - self._start : first - self._start + count]
 
     def save(self) -> Arrays:
-        index = [[source, issued_s, len(run)] for (source, issued_s), run in self._runs.items()]
+        """The weather is not saved: the released runs give it again."""
+        held = [*self._released.items(), *self._waiting.items()]
+        sources = sorted({source for (source, _), _ in held})
+        index = [(sources.index(source), issued_s, len(rows)) for (source, issued_s), rows in held]
         return {
-            "names": np.frombuffer(json.dumps({"runs": index, "sources": self.weather.sources}).encode(), np.uint8),
-            "rows": np.concatenate([np.empty((0, _COLUMNS)), *self._runs.values()]),
-            "steps": np.array([self._built_at, self._rebuild_at, self.weather.start]),
-            # Saved too, because runs may have come since it was built.
-            "weather": self.weather.values,
-            "issues": self._issues,
+            "sources": np.frombuffer(json.dumps(sources).encode(), np.uint8),
+            "index": np.array(index, np.int64),
+            "counters": np.array([len(self._released), self._start + self._reach, self._expires]),
+            "rows": run_rows.to_integers([rows for _, rows in held]),
         }
 
     def restore(self, state: Arrays, saved: ModelSpec) -> None:
-        names = json.loads(state["names"].tobytes())
-        for source, issued_s, length in names["runs"]:
-            self._runs[source, issued_s] = state["rows"][self._held_times :][:length].copy()
-            self._held_times += length
-        if saved.step_s != self._spec.step_s:
-            return
-        self._built_at, rebuild_at, start = map(int, state["steps"])
-        self._rebuild_at = rebuild_at if saved.horizon == self._spec.horizon else 0
-        self.weather = Weather(start, tuple(names["sources"]), state["weather"].copy())
-        self._issues = state["issues"].copy()
-
-    @property
-    def _first_s(self) -> int:
-        return (self._built_at - self._spec.steps(REACH_S)) * self._spec.step_s
-
-    def _release_step(self, issued_s: int) -> int:
-        return -(-issued_s // self._spec.step_s)
+        sources, rows = json.loads(state["sources"].tobytes()), run_rows.from_integers(state["rows"])
+        released, built_at, expires = state["counters"].tolist()
+        for place, (source, issued_s, length) in enumerate(state["index"].tolist()):
+            shelf = self._released if place < released else self._waiting
+            shelf[sources[source], issued_s], rows = rows[:length].copy(), rows[length:]
+        self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
+        self._build(built_at * saved.step_s // self._spec.step_s)
+        self._expires = expires if (saved.step_s, saved.horizon) == (self._spec.step_s, self._spec.horizon) else 0
 
     def _build(self, origin: int) -> None:
-        self._built_at = origin
-        step_s, first_s = self._spec.step_s, self._first_s
-        times = first_s + step_s * np.arange(2 * self._spec.steps(REACH_S) + self._spec.horizon + 1)
-        grids: dict[str, Floats] = {}
-        newest_first = sorted((key for key in self._runs if key[1] <= origin * step_s), key=lambda key: -key[1])
-        for source, issued_s in newest_first:
-            run = self._runs[source, issued_s]
-            if source not in grids:
-                grids[source] = np.full((len(times), len(Field)), np.nan)
-            used = fill_from_run(grids[source], first_s, step_s, issued_s, run)
-            # A run that gave nothing may still have later times to give, or parts to come.
-            expecting_parts = issued_s > origin * step_s - WIDEST_SPACING_S and len(run) == 1
-            if not used and run[-1, 0] <= times[-1] and not expecting_parts:
-                self._held_times -= len(self._runs.pop((source, issued_s)))
-        sources = tuple(sorted(name for name, grid in grids.items() if not np.isnan(grid[:, Field.SPEED]).all()))
-        if not sources:
-            self.weather, self._issues = NO_WEATHER, np.zeros(0, np.int64)
-            return
-        values = np.stack([grids[source] for source in sources])
+        self._start = origin - self._reach
+        self.weather, issues = self._lay()
+        self._newest_issues = sliding_window_view(issues, self._spec.horizon).max(axis=1).astype(np.int64)
+        speeds = self.weather.span(self._start, len(issues))[..., Field.SPEED]
+        with np.errstate(invalid="ignore"):
+            self._speed: Floats = np.nansum(speeds, axis=0) / np.isfinite(speeds).sum(axis=0)
+
+    def _lay(self) -> tuple[Weather, Floats]:
+        """The weather from `_start`, and the newest issue time behind each of its steps (0 for none)."""
+        times = self._spec.step_s * (self._start + np.arange(2 * self._reach + self._spec.horizon + 1))
+        grids = {source: self._lay_source(source, times) for source in sorted({name for name, _ in self._released})}
+        grids = {source: grid for source, grid in grids.items() if not np.isnan(grid[:, Field.SPEED]).all()}
+        if not grids:
+            return NO_WEATHER, np.zeros(len(times))
+        values = np.stack(list(grids.values()))
         issues = np.fmax.reduce(times - values[..., Field.LEAD_HOURS] * HOUR_S)
         for grid in values:
-            close_seams(grid, step_s)
+            close_seams(grid, self._spec.step_s)
         # A seam takes the issue time of the step before it.
         latest_known = np.maximum.accumulate(np.where(np.isnan(issues), 0, np.arange(len(times))))
         covered = ~np.isnan(values[..., Field.SPEED]).all(axis=0)
-        self._issues = np.where(covered, np.rint(issues[latest_known]), 0).astype(np.int64)
-        self.weather = Weather(first_s // step_s, sources, values)
+        return Weather(self._start, tuple(grids), values), np.where(covered, np.rint(issues[latest_known]), 0)
+
+    def _lay_source(self, source: str, times: Floats) -> Floats:
+        """Fill a grid from the newest run to the oldest, and let go of the rows that no later grid can use."""
+        grid = np.full((len(times), len(Field)), np.nan)
+        # The newest run keeps all that is not past, as more of its parts may come.
+        unclaimed_s = float(times[0])
+        for key in sorted((key for key in self._released if key[0] == source), reverse=True):
+            run = self._released.pop(key)
+            low, high = fill_from_run(grid, int(times[0]), self._spec.step_s, key[1], run_rows.with_vectors(run))
+            if run[-1, 0] > unclaimed_s:
+                low, high = min(low, max(int(np.searchsorted(run[:, 0], unclaimed_s)) - 1, 0)), len(run)
+            if low < high:
+                self._released[key] = run[low:high].copy()
+            unclaimed_s = max(unclaimed_s, run_rows.unbroken_until(run, float(times[-1])))
+        return grid
 
 
-def _rows(message: WeatherRun) -> Floats:
-    """A row per valid time: the time, then the fields in the order of `Field`."""
-
-    def series(values: list[float | None] | None) -> Floats:
-        return np.full(len(message.time), np.nan) if values is None else np.array(values, float)
-
-    speed, direction = series(message.wind_speed), np.radians(series(message.wind_direction))
-    east, north = series(message.wind_u), series(message.wind_v)
-    speed = np.where(np.isnan(speed), np.hypot(east, north), speed)
-    direction = np.where(np.isnan(direction), np.arctan2(-east, -north), direction)
-    others = map(series, (message.temperature, message.pressure, message.humidity))
-    times = [time.timestamp() for time in message.time]
-    return np.column_stack([times, speed, np.sin(direction), np.cos(direction), *others])
-
-
-def _merge(held: Floats, part: Floats) -> Floats:
-    """One row per time, in order. A value sent later replaces an earlier one; a null does not."""
-    rows = np.concatenate([held, part])
-    if (np.diff(rows[:, 0]) > 0).all():
-        return rows
-    times, places = np.unique(rows[:, 0], return_inverse=True)
-    merged = np.full((len(times), _COLUMNS), np.nan)
-    known_rows, known_columns = np.nonzero(~np.isnan(rows))
-    merged[places[known_rows], known_columns] = rows[known_rows, known_columns]
-    return merged
+def _same(one: Weather, other: Weather) -> bool:
+    return one.sources == other.sources and np.array_equal(one.values, other.values, equal_nan=True)

@@ -4,27 +4,23 @@ import math
 from datetime import datetime
 from typing import Any, Self
 
-import numpy as np
-
 from galecast.engine import snapshot
+from galecast.engine.conditions import Conditions
 from galecast.engine.guard import GuardedModel
-from galecast.engine.kilowatts import resolution, to_kilowatts
+from galecast.engine.measurement import Measurement, conflict, measure, step_of, too_late
+from galecast.engine.publishing import Publisher
 from galecast.engine.recent import RecentReadings
 from galecast.engine.runs import Runs
 from galecast.engine.skill import LiveSkill
-from galecast.errors import Reason, Rejected, SnapshotError
-from galecast.messages.forecast import Flag, Forecast, Interval
+from galecast.engine.turbines import Turbines
+from galecast.errors import InputError, Reason, Rejected, SnapshotError
+from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Message, Reading, Tick, WeatherRun
 from galecast.settings.site import SiteSettings
 from galecast.times import format_duration, format_time, from_epoch
 from galecast_models.fallback import fallback_prediction
-from galecast_models.interface import HOUR_S, Arrays, Floats, ModelSpec, Observation
+from galecast_models.interface import Arrays, Floats, ModelSpec
 from galecast_models.state import nest, part
-
-POWER_RANGE = (-0.15, 1.2)  # of capacity: idle turbines draw power, and gusts overshoot the nameplate
-HIGHEST_WIND_SPEED = 100.0
-SNAP_STEPS = 0.25
-STALE_NWP_S = 30 * HOUR_S  # a daily run has been missed
 
 
 class Site:
@@ -42,8 +38,10 @@ class Site:
         """What `restore` could not keep under changed settings, in words."""
         self.latest: Forecast | None = None
         """The last forecast that `apply` returned. It is not saved."""
+        self._conditions = Conditions(settings)
+        self._turbines = Turbines(settings, self._conditions.restrictions.planned_available_kw)
+        self._publisher = Publisher(site_id, settings, self.runs, self.recent, self._conditions)
         self._last_reading = 0
-        self._units_per_kw = resolution(settings.capacity_kw)
 
     @property
     def origin(self) -> datetime | None:
@@ -63,24 +61,21 @@ class Site:
         """Take in a message and return the forecasts to publish, or raise `Rejected` and change nothing."""
         if message.site != self.id:
             raise Rejected(Reason.UNKNOWN_SITE, f"the message is for {message.site!r}, not {self.id!r}")
+        if isinstance(message, Reading):
+            return self._read_site(message) if message.turbine is None else self._read_turbine(message)
+        if isinstance(message, Tick):
+            return self._tick(step_of(message.time, self.spec.step_s))
         if isinstance(message, WeatherRun):
             self.runs.add(message)
-            return []
-        step = self._step_of(message.time)
-        if isinstance(message, Tick):
-            return self._advance(step, math.nan, Observation(step, math.nan), True) if step > self.recent.origin else []
-        power_kw = self._checked_power(message)
-        observation = self._observation(step, power_kw, message)
-        if step > self.recent.origin:
-            self._last_reading = step
-            return self._advance(step, power_kw, observation, not message.backfill)
-        self._learn_late(power_kw, observation)
-        self._last_reading = max(self._last_reading, step)
+        else:
+            self._conditions.restrictions.plan(message)
         return []
 
     def forecast(self) -> Forecast:
-        """The forecast from the present origin."""
-        return self._forecast()[0]
+        """The forecast from the present origin. Asking for it changes nothing."""
+        if not self.recent.origin:
+            raise InputError(f"{self.id} has had no reading to forecast from")
+        return self._forecast(publish=False)[0]
 
     def save(self) -> bytes:
         """All that the site has learnt, as a versioned and checksummed snapshot."""
@@ -93,8 +88,16 @@ class Site:
             "step_s": self.spec.step_s,
             "horizon": self.spec.horizon,
             "quantiles": self.spec.quantiles,
+            "turbines": sorted(self.settings.turbines.items()),
         }
-        parts = nest(runs=self.runs.save(), recent=self.recent.save(), model=self.model.save(), skill=self.skill.save())
+        parts = nest(
+            runs=self.runs.save(),
+            recent=self.recent.save(),
+            conditions=self._conditions.save(),
+            turbines=self._turbines.save(),
+            model=self.model.save(),
+            skill=self.skill.save(),
+        )
         return snapshot.pack(facts, parts)
 
     @classmethod
@@ -104,116 +107,100 @@ class Site:
         facts, state = snapshot.unpack(saved)
         try:
             site._restore(facts, state)
-        except (KeyError, ValueError, IndexError) as error:
+        except (LookupError, ValueError, TypeError, ArithmeticError) as error:
             raise SnapshotError(f"the snapshot does not hold a whole site ({error!r})") from None
         return site
 
     def _restore(self, facts: dict[str, Any], state: Arrays) -> None:
-        saved = ModelSpec(facts["step_s"], facts["horizon"], tuple(facts["quantiles"]))
+        saved, settings = ModelSpec(facts["step_s"], facts["horizon"], tuple(facts["quantiles"])), self.settings
+        same_step = saved.step_s == self.spec.step_s
+        self._last_reading = facts["last_reading"] * saved.step_s // self.spec.step_s
         self.runs.restore(part(state, "runs"), saved)
-        if saved.step_s != self.spec.step_s:
-            self.resets.append(f"everything but the NWP runs (the step was {format_duration(saved.step_s)})")
-            return
-        self._last_reading = facts["last_reading"]
-        self.recent.restore(part(state, "recent"))
-        if facts["model"] == self.settings.model:
+        self.recent.restore(part(state, "recent"), saved)
+        self._conditions.restore(part(state, "conditions"), saved)
+        if same_step and facts["model"] == settings.model:
             self.resets += self.model.restore(part(state, "model"), saved)
         else:
-            self.resets.append(f"the model, which starts again from the last day's readings (it was {facts['model']})")
-            self._teach_recent_readings()
-        if (saved, facts["model"], facts["capacity_kw"]) == (self.spec, self.settings.model, self.settings.capacity_kw):
+            cause = f"it was {facts['model']}" if same_step else f"the step was {format_duration(saved.step_s)}"
+            self.resets.append(f"the model, which starts again from the last day's readings ({cause})")
+            for observation in self.recent.observations() if self.recent.origin else ():
+                self.model.learn(observation, self.runs.weather, late=False)
+        if same_step and dict(facts["turbines"]) == settings.turbines:
+            self._turbines.restore(part(state, "turbines"))
+        elif facts["turbines"]:
+            self.resets.append("the record of which turbines have reported")
+        if (saved, facts["model"], facts["capacity_kw"]) == (self.spec, settings.model, settings.capacity_kw):
             self.skill.restore(part(state, "skill"))
         else:
             self.resets.append("the live skill scores")
 
-    def _teach_recent_readings(self) -> None:
-        steps = range(self.recent.origin + 1 - self.recent.length, self.recent.origin + 1)
-        for step, power_kw, wind_speed in zip(steps, self.recent.power_kw, self.recent.wind_speed, strict=True):
-            if step > 0:
-                observation = Observation(step, self._share(float(power_kw)), float(wind_speed))
-                self.model.learn(observation, self.runs.weather, late=False)
+    def _read_site(self, reading: Reading) -> list[Forecast]:
+        seen = measure(reading, self.spec.step_s, self.settings.capacity_kw)
+        if seen.step > self.recent.origin:
+            forecasts = self._close_before(seen.step) + self._advance(seen)
+        elif not self.recent.holds(seen.step):
+            raise too_late(seen.step, self.spec.step_s)
+        else:
+            held_kw = self.recent.power_at(seen.step)
+            if held_kw is not None and held_kw != reading.power_kw and reading.power_kw is not None:
+                raise conflict(seen.step, self.spec.step_s, held_kw)
+            forecasts = self._take([seen])
+        self._last_reading = max(self._last_reading, seen.step)
+        return forecasts
 
-    def _step_of(self, time: datetime) -> int:
-        steps = time.timestamp() / self.spec.step_s
-        if abs(steps - round(steps)) > SNAP_STEPS:
-            grid = format_duration(self.spec.step_s)
-            raise Rejected(Reason.OFF_GRID, f"{format_time(time)} is too far from the site's {grid} steps")
-        return round(steps)
+    def _read_turbine(self, reading: Reading) -> list[Forecast]:
+        step, closed = self._turbines.add(reading, max(self.recent.origin, self._last_reading))
+        self._last_reading = max(self._last_reading, step)
+        return self._take(closed)
 
-    def _checked_power(self, reading: Reading) -> float:
-        if reading.power_kw is None:
-            return math.nan
-        capacity_kw = self.settings.capacity_kw
-        if not POWER_RANGE[0] <= reading.power_kw / capacity_kw <= POWER_RANGE[1]:
-            raise Rejected(Reason.POWER_OUT_OF_RANGE, f"{reading.power_kw:g} kW at a site of {capacity_kw:g} kW")
-        return reading.power_kw
-
-    def _share(self, power_kw: float) -> float:
-        return math.nan if math.isnan(power_kw) else min(max(power_kw / self.settings.capacity_kw, 0.0), 1.0)
-
-    def _observation(self, step: int, power_kw: float, reading: Reading) -> Observation:
-        speed, direction = reading.wind_speed, reading.wind_direction
-        return Observation(
-            step,
-            self._share(power_kw),
-            speed if speed is not None and 0 <= speed <= HIGHEST_WIND_SPEED else math.nan,
-            direction % 360 if direction is not None and abs(direction) <= 360 else math.nan,
-        )
-
-    def _advance(self, step: int, power_kw: float, observation: Observation, publish: bool) -> list[Forecast]:
-        capacity_kw = self.settings.capacity_kw
-        delivered_kw = self._share(power_kw) * capacity_kw
-        self.recent.record(step, power_kw, observation.wind_speed)
-        self.runs.advance(step)
-        self.model.learn(observation, self.runs.weather, late=False)
-        self.skill.score(step, delivered_kw, capacity_kw)
-        if not publish:
+    def _close_before(self, step: int) -> list[Forecast]:
+        """The whole site's reading for a step takes the place of its turbines'."""
+        if not self._turbines.open_steps:
             return []
-        forecast, quantiles_kw = self._forecast()
+        return self._take([closed for closed in self._turbines.close(step) if closed.step != step])
+
+    def _tick(self, step: int) -> list[Forecast]:
+        forecasts = self._take(self._turbines.close(step))
+        return forecasts + self._advance(Measurement(step)) if step > self.recent.origin else forecasts
+
+    def _take(self, measurements: list[Measurement]) -> list[Forecast]:
+        forecasts = []
+        for seen in measurements:
+            if seen.step > self.recent.origin:
+                forecasts += self._advance(seen)
+            elif not math.isnan(seen.power_kw) and self.recent.holds(seen.step):
+                self._learn_late(seen)
+        return forecasts
+
+    def _advance(self, seen: Measurement) -> list[Forecast]:
+        step, capacity_kw, day = seen.step, self.settings.capacity_kw, self.recent.length - 1
+        if step // day > self.recent.origin // day:
+            self._conditions.learn_day(self.recent, self.runs)
+        self.runs.advance(step)
+        self._learn(seen, late=False)
+        unknown = math.isnan(seen.power_kw) or self._conditions.frozen
+        delivered_kw = math.nan if unknown else min(max(seen.power_kw, 0.0), capacity_kw)
+        self.skill.score(step, delivered_kw, capacity_kw)
+        if not seen.publish:
+            return []
+        self.latest, quantiles_kw = self._forecast(publish=True)
         self.skill.expect(step, delivered_kw, quantiles_kw)
-        self.latest = forecast
-        return [forecast]
+        return [self.latest]
 
-    def _learn_late(self, power_kw: float, observation: Observation) -> None:
-        time = format_time(from_epoch(observation.step * self.spec.step_s))
-        if not self.recent.holds(observation.step):
-            raise Rejected(Reason.TOO_LATE, f"{time} is over a day before the site's newest reading")
-        held_kw = self.recent.power_at(observation.step)
-        if math.isnan(power_kw) or power_kw == held_kw:
-            return
-        if held_kw is not None:
-            raise Rejected(Reason.CONFLICT, f"{time} already has a reading, of {held_kw:g} kW")
-        self.recent.record(observation.step, power_kw, observation.wind_speed)
-        self.model.learn(observation, self.runs.weather, late=True)
+    def _learn_late(self, seen: Measurement) -> None:
+        """A model learns a step once. A late turbine only makes the recorded total better."""
+        if self.recent.power_at(seen.step) is None:
+            self._learn(seen, late=True)
+        else:
+            self.recent.revise(seen.step, seen.power_kw)
 
-    def _forecast(self) -> tuple[Forecast, Floats]:
-        origin, capacity_kw = self.recent.origin, self.settings.capacity_kw
-        prediction = self.model.forecast(self.runs.weather)
+    def _learn(self, seen: Measurement, *, late: bool) -> None:
+        observation = self._conditions.observe(seen, self.runs.speed_at(seen.step), late)
+        self.recent.record(seen.power_kw, observation)
+        self.model.learn(observation, self.runs.weather, late=late)
+
+    def _forecast(self, *, publish: bool) -> tuple[Forecast, Floats]:
+        prediction = self.model.forecast(self.runs.weather, count=publish)
         if prediction is None:
-            prediction = fallback_prediction(self.spec, np.clip(self.recent.power_kw / capacity_kw, 0, 1))
-        issued_s, whole = self.runs.cover(origin)
-        raised = {
-            Flag.WARMING_UP: prediction.warming_up,
-            Flag.NO_NWP: not issued_s,
-            Flag.STALE_NWP: issued_s and (not whole or origin * self.spec.step_s - issued_s > STALE_NWP_S),
-            Flag.SCADA_MISSING: self.recent.power_at(origin) is None,
-            Flag.FALLBACK: prediction.fallback,
-        }
-        rows = to_kilowatts(prediction.mean, prediction.quantiles, capacity_kw, self._units_per_kw)
-        median = 1 + len(self.settings.levels)
-        forecast = Forecast(
-            site=self.id,
-            origin=from_epoch(origin * self.spec.step_s),
-            step_s=self.spec.step_s,
-            capacity_kw=capacity_kw,
-            model=self.settings.model,
-            flags=tuple(flag for flag, is_raised in raised.items() if is_raised),
-            nwp_issued_at=from_epoch(issued_s) if issued_s else None,
-            mean_kw=rows[0],
-            median_kw=rows[median],
-            intervals=tuple(
-                Interval(level, rows[median - out], rows[median + out])
-                for out, level in enumerate(self.settings.levels, start=1)
-            ),
-        )
-        return forecast, rows[1:]
+            prediction = fallback_prediction(self.spec, self.recent.possible)
+        return self._publisher.forecast(prediction)

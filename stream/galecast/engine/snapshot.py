@@ -2,7 +2,8 @@
 
     magic (4) | format (2, big-endian) | SHA-256 of the rest (32) | zlib( header length (4) | JSON header | arrays )
 
-The header lists each array's name, little-endian type and shape. Nothing in a snapshot is executed.
+The header lists each array's name, little-endian type and shape. An array is stored as all its first bytes, then all
+its second bytes and so on, which compresses better. Nothing in a snapshot is executed.
 """
 
 import hashlib
@@ -13,6 +14,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from galecast.errors import SnapshotError
 from galecast_models.interface import Arrays
@@ -28,13 +30,13 @@ def pack(facts: dict[str, Any], arrays: Arrays) -> bytes:
     stored = {name: array.astype(array.dtype.newbyteorder("<"), copy=False) for name, array in sorted(arrays.items())}
     index = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
     header = json.dumps({"facts": facts, "arrays": index}).encode()
-    parts = [_LENGTH.pack(len(header)), header, *(array.tobytes() for array in stored.values())]
+    parts = [_LENGTH.pack(len(header)), header, *map(_byte_planes, stored.values())]
     body = zlib.compress(b"".join(parts), level=1)
     return _PREFIX.pack(_MAGIC, FORMAT, hashlib.sha256(body).digest()) + body
 
 
 def unpack(snapshot: bytes) -> tuple[dict[str, Any], Arrays]:
-    """The facts and arrays that were packed. The arrays are read-only views: copy what is kept."""
+    """The facts and arrays that were packed."""
     if len(snapshot) < _PREFIX.size or not snapshot.startswith(_MAGIC):
         raise SnapshotError("this is not a galecast snapshot")
     _, version, digest = _PREFIX.unpack_from(snapshot)
@@ -50,6 +52,10 @@ def unpack(snapshot: bytes) -> tuple[dict[str, Any], Arrays]:
         raise SnapshotError(f"the snapshot is damaged: {error}") from None
 
 
+def _byte_planes(array: NDArray[Any]) -> bytes:
+    return array.ravel().view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
+
+
 def _read_body(body: bytes) -> tuple[dict[str, Any], Arrays]:
     offset = _LENGTH.size + _LENGTH.unpack_from(body)[0]
     header = json.loads(body[_LENGTH.size : offset])
@@ -57,6 +63,8 @@ def _read_body(body: bytes) -> tuple[dict[str, Any], Arrays]:
     for name, type_code, shape in header["arrays"]:
         if np.dtype(type_code).kind not in _NUMERIC_KINDS:
             raise ValueError(f"{name} is not numeric")
-        arrays[name] = np.frombuffer(body, type_code, math.prod(shape), offset).reshape(shape)
+        width = np.dtype(type_code).itemsize
+        planes = np.frombuffer(body, np.uint8, width * math.prod(shape), offset).reshape(width, -1)
+        arrays[name] = planes.T.flatten().view(type_code).reshape(shape)
         offset += arrays[name].nbytes
     return header["facts"], arrays

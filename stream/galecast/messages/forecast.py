@@ -22,6 +22,7 @@ class Flag(StrEnum):
     SCADA_STUCK = "scada_stuck"
     CURTAILED = "curtailed"
     FALLBACK = "fallback"
+    TURBINES_MISSING = "turbines_missing"
 
 
 class Interval(NamedTuple):
@@ -30,9 +31,24 @@ class Interval(NamedTuple):
     upper_kw: Floats
 
 
+class Power(NamedTuple):
+    mean_kw: Floats
+    median_kw: Floats
+    intervals: tuple[Interval, ...]
+
+
+class Ramps(NamedTuple):
+    """The chance that power at each step differs by `size_kw` or more from power `span_s` before it."""
+
+    size_kw: float
+    span_s: int
+    up: Floats
+    down: Floats
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class Forecast:
-    """Element `i` of each array is for `origin + (i + 1) * step_s`.
+    """The power that a site will deliver. Element `i` of each array is for `origin + (i + 1) * step_s`.
 
     It holds arrays and is not a pydantic model, because validating them would cost more than forecasting them.
     """
@@ -48,6 +64,13 @@ class Forecast:
     median_kw: Floats
     intervals: tuple[Interval, ...]
     """From the narrowest to the widest."""
+    ramps: Ramps
+    cut_out: Floats | None
+    """The chance that the wind is above the cut-out speed. None at a site with no NWP and no anemometer."""
+    possible: Power | None = None
+    """What the site could make with all its capacity in service and no limit, while that differs."""
+    scenarios_kw: Floats | None = None
+    """Equally likely trajectories, shape (scenarios, horizon), if the settings ask for them."""
 
     def to_json(self) -> bytes:
         """The message as it is published."""
@@ -60,8 +83,17 @@ class Forecast:
             "model": self.model,
             "flags": self.flags,
             "nwp_issued_at": self.nwp_issued_at,
-            "mean_kw": self.mean_kw,
-            "median_kw": self.median_kw,
-            "intervals": [interval._asdict() for interval in self.intervals],
+            **_power_fields(self),
+            "ramps": self.ramps._asdict(),
+            "cut_out": self.cut_out,
         }
+        if self.possible is not None:
+            message["possible"] = _power_fields(self.possible)
+        if self.scenarios_kw is not None:
+            message["scenarios_kw"] = self.scenarios_kw
         return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+
+
+def _power_fields(power: Forecast | Power) -> dict[str, Any]:
+    intervals = [{"level": level, "lower_kw": lower, "upper_kw": upper} for level, lower, upper in power.intervals]
+    return {"mean_kw": power.mean_kw, "median_kw": power.median_kw, "intervals": intervals}

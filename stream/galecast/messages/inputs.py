@@ -1,14 +1,15 @@
 """The messages that drive a site."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Any, Self, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from galecast.times import from_epoch
 
-MAX_RUN_LENGTH = 5000  # 16 days at 5 minutes
+MAX_RUN_LENGTH = 2500  # 16 days at 10 minutes, and within the size limit however its numbers are written
+MAX_PERIODS = 1000
 MAX_NAME_LENGTH = 200
 # Epoch seconds mistaken for milliseconds land in January 1970, so the range starts after that.
 _EARLIEST, _LATEST = datetime(1971, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
@@ -49,19 +50,21 @@ Direction = Annotated[float, _number(-360, 720)]
 Celsius = Annotated[float, _number(-100, 70)]
 Hectopascals = Annotated[float, _number(300, 1200)]
 Percent = Annotated[float, _number(0, 150)]  # weather models report supersaturation
+_Value = TypeVar("_Value")
+Series = Annotated[list[_Value], Field(max_length=MAX_RUN_LENGTH, fail_fast=True)]
 
 
 class _Message(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore")
 
-    site: Name
+    site: Name = Field(description="The site's id in the settings, and the record's key.")
 
 
 class Reading(_Message):
     """One SCADA average."""
 
     time: Instant = Field(description="The end of the averaging interval.")
-    power_kw: Kilowatts | None
+    power_kw: Kilowatts | None = Field(description="Mean power over the interval. Null if it was not measured.")
     wind_speed: Annotated[float, _number()] | None = Field(
         None, description="m/s. A value that no wind can have counts as missing, and the power is still used."
     )
@@ -71,6 +74,37 @@ class Reading(_Message):
     limit_kw: PositiveKilowatts | None = Field(None, description="Curtailment set-point.")
     backfill: bool = Field(False, description="Learn from it and publish nothing.")
 
+    @field_validator("backfill", mode="before")
+    @classmethod
+    def _null_backfill_is_false(cls, value: object) -> object:
+        return False if value is None else value
+
+
+class Period(BaseModel):
+    """A planned outage or limit. It applies to every step that it overlaps."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore")
+
+    start: Instant
+    end: Instant
+    available_kw: PositiveKilowatts | None = Field(None, description="Capacity that stays in service.")
+    limit_kw: PositiveKilowatts | None = Field(None, description="Curtailment set-point.")
+
+    @model_validator(mode="after")
+    def _restricts_something(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end must be after start")
+        if self.available_kw is None and self.limit_kw is None:
+            raise ValueError("a period needs available_kw or limit_kw")
+        return self
+
+
+class Schedule(_Message):
+    """A site's planned outages and limits, sent on the SCADA topic. It replaces the schedule sent before it."""
+
+    time: Instant = Field(description="When the plan was made.")
+    schedule: list[Period] = Field(max_length=MAX_PERIODS, fail_fast=True, description="Empty to cancel every plan.")
+
 
 _SERIES = ("wind_speed", "wind_direction", "wind_u", "wind_v", "temperature", "pressure", "humidity")
 
@@ -78,16 +112,16 @@ _SERIES = ("wind_speed", "wind_direction", "wind_u", "wind_v", "temperature", "p
 class WeatherRun(_Message):
     """One NWP run, or any part of one. It needs `wind_speed`, or both `wind_u` and `wind_v`."""
 
-    source: Name = "default"
-    issued_at: Instant
-    time: list[Instant] = Field(min_length=1, max_length=MAX_RUN_LENGTH, description="Valid times, at any spacing.")
-    wind_speed: list[Speed | None] | None = Field(None, description="m/s")
-    wind_direction: list[Direction | None] | None = Field(None, description="Degrees that the wind blows from.")
-    wind_u: list[Component | None] | None = Field(None, description="m/s toward the east")
-    wind_v: list[Component | None] | None = Field(None, description="m/s toward the north")
-    temperature: list[Celsius | None] | None = Field(None, description="°C")
-    pressure: list[Hectopascals | None] | None = Field(None, description="hPa")
-    humidity: list[Percent | None] | None = Field(None, description="% relative humidity")
+    source: Name = Field("default", description="The weather model or provider.")
+    issued_at: Instant = Field(description="No forecast from an earlier origin uses the run.")
+    time: Series[Instant] = Field(min_length=1, description="Valid times, at any spacing.")
+    wind_speed: Series[Speed | None] | None = Field(None, description="m/s")
+    wind_direction: Series[Direction | None] | None = Field(None, description="Degrees that the wind blows from.")
+    wind_u: Series[Component | None] | None = Field(None, description="m/s toward the east")
+    wind_v: Series[Component | None] | None = Field(None, description="m/s toward the north")
+    temperature: Series[Celsius | None] | None = Field(None, description="°C")
+    pressure: Series[Hectopascals | None] | None = Field(None, description="hPa")
+    humidity: Series[Percent | None] | None = Field(None, description="% relative humidity")
 
     @field_validator("time", *_SERIES, mode="before")
     @classmethod
@@ -116,4 +150,4 @@ class Tick(_Message):
     time: Instant
 
 
-Message: TypeAlias = Reading | WeatherRun | Tick
+Message: TypeAlias = Reading | Schedule | WeatherRun | Tick

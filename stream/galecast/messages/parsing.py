@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 from pydantic import ValidationError
 
 from galecast.errors import Reason, Rejected
-from galecast.messages.inputs import Message, Reading, Tick, WeatherRun
+from galecast.messages.inputs import Message, Reading, Schedule, Tick, WeatherRun
 from galecast.times import format_time
 
 Kind: TypeAlias = Literal["scada", "nwp", "tick"]
@@ -14,6 +14,7 @@ Kind: TypeAlias = Literal["scada", "nwp", "tick"]
 MAX_MESSAGE_BYTES = 512 * 1024  # so that a journalled message still fits in a Kafka record
 CLOCK_TOLERANCE = timedelta(hours=1)
 _MODELS: dict[Kind, type[Message]] = {"scada": Reading, "nwp": WeatherRun, "tick": Tick}
+_KINDS: dict[type[Message], Kind] = {Schedule: "scada"} | {model: kind for kind, model in _MODELS.items()}
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
@@ -24,11 +25,22 @@ def parse(kind: Kind, value: bytes | None) -> Message:
     if len(value) > MAX_MESSAGE_BYTES:
         raise Rejected(Reason.TOO_LARGE, f"{len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
     try:
-        return _MODELS[kind].model_validate_json(value.removeprefix(_BYTE_ORDER_MARK).decode())
+        return _validate(kind, value.removeprefix(_BYTE_ORDER_MARK).decode())
     except UnicodeDecodeError as error:
         raise Rejected(Reason.BAD_UTF8, f"byte {error.start} is not UTF-8") from None
     except ValidationError as error:
         raise rejection(error) from None
+
+
+def _validate(kind: Kind, text: str) -> Message:
+    """A SCADA record is a schedule if it has `schedule` and no `power_kw`."""
+    try:
+        return _MODELS[kind].model_validate_json(text)
+    except ValidationError as error:
+        for found in error.errors(include_url=False):
+            if (found["type"], found["loc"]) == ("missing", ("power_kw",)) and "schedule" in found["input"]:
+                return Schedule.model_validate_json(text)
+        raise
 
 
 def rejection(error: ValidationError) -> Rejected:
@@ -48,7 +60,7 @@ def check_clock(message: Message, now: datetime) -> None:
 
 
 def kind_of(message: Message) -> Kind:
-    return next(kind for kind, model in _MODELS.items() if isinstance(message, model))
+    return _KINDS[type(message)]
 
 
 def encode(message: Message) -> bytes:

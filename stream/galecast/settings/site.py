@@ -3,14 +3,24 @@
 from datetime import timedelta
 from typing import Annotated, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_validator
 
+from galecast.messages.inputs import MAX_PERIODS, Name, Period
 from galecast.settings.base import Duration, Section
 from galecast.settings.files import NwpFileSettings, ScadaFileSettings
 from galecast_models.interface import DAY_S, ModelSpec
 from galecast_models.registry import DEFAULT_MODEL, MODEL_NAMES
 
+# These keep a forecast and a snapshot within Kafka's default message size.
 MAX_LEVELS = 20
+MAX_TURBINES = 500
+MAX_SCENARIO_VALUES = 20_000
+
+
+class PlannedPeriod(Period):
+    """A `[[sites.ID.schedule]]` table."""
+
+    model_config = ConfigDict(extra="forbid")
 
 
 class SiteSettings(Section):
@@ -21,7 +31,12 @@ class SiteSettings(Section):
     levels: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(
         (0.5, 0.8, 0.9, 0.95), min_length=1, max_length=MAX_LEVELS
     )
-    turbines: dict[str, PositiveFloat] = Field(default_factory=dict)
+    turbines: dict[Name, PositiveFloat] = Field(default_factory=dict, max_length=MAX_TURBINES)
+    schedule: tuple[PlannedPeriod, ...] = Field((), max_length=MAX_PERIODS)
+    ramp_size: float = Field(0.3, gt=0, lt=1)
+    ramp_span: Duration = timedelta(hours=4)
+    cut_out_speed: float = Field(25.0, ge=10, le=60)
+    scenarios: int = Field(0, ge=0)
     scada_file: ScadaFileSettings = ScadaFileSettings()
     nwp_file: NwpFileSettings = NwpFileSettings()
 
@@ -55,8 +70,22 @@ class SiteSettings(Section):
     def _levels_ascend(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(levels)))
 
+    @field_validator("ramp_span")
+    @classmethod
+    def _span_is_within_a_day(cls, span: timedelta) -> timedelta:
+        if not timedelta(minutes=5) <= span <= timedelta(days=1):
+            raise ValueError("must be from 5min to 24h")
+        return span
+
     @model_validator(mode="after")
     def _horizon_is_whole_steps(self) -> Self:
         if not self.step <= self.horizon <= timedelta(hours=72) or self.horizon % self.step:
             raise ValueError("horizon must be a whole number of steps, from one step to 72h")
+        return self
+
+    @model_validator(mode="after")
+    def _scenarios_fit_in_a_message(self) -> Self:
+        most = MAX_SCENARIO_VALUES // (self.horizon // self.step)
+        if self.scenarios > most:
+            raise ValueError(f"scenarios can be at most {most} at this step and horizon")
         return self

@@ -1,0 +1,86 @@
+"""How a site's forecast errors hang together across leads: what ramps and scenarios need beyond each lead's spread."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import cholesky, toeplitz
+
+from galecast_models.interface import HOUR_S, Arrays, Floats, ModelSpec
+
+LONG_LAG_S = 4 * HOUR_S
+DAILY_DECAY = 0.98
+PRIOR_DAYS = 2
+PRIOR_VARIANCE = 0.03
+PRIOR_MEMORY_S, PRIOR_SMOOTHNESS = 5 * HOUR_S, 0.9  # a typical onshore farm
+SMOOTHNESS_RANGE = (0.4, 1.8)
+CORRELATION_RANGE = (0.02, 0.9995)
+_JITTER = 1e-9
+
+
+class Dependence:
+    """The part of power that NWP does not explain is taken to have the correlation exp(-(lag / memory)^smoothness).
+
+    Both numbers are fitted once a day, to the readings alone, so they do not depend on which forecasts were made.
+    """
+
+    def __init__(self, spec: ModelSpec, span: int) -> None:
+        self._spec, self._span = spec, span
+        self._lags = np.array([1, spec.steps(LONG_LAG_S)])
+        prior = _correlation(self._lags, PRIOR_MEMORY_S / spec.step_s, PRIOR_SMOOTHNESS)
+        # Totals and then counts of: the residual, its square, and half the squared change over each lag.
+        moments = [0, PRIOR_VARIANCE, *(PRIOR_VARIANCE * (1 - prior))]
+        self._sums = np.array([moments, np.ones(len(moments))]) * PRIOR_DAYS * 24 * spec.steps(HOUR_S)
+        self._fit()
+
+    def learn_day(self, residuals: Floats) -> None:
+        halves = [(residuals[lag:] - residuals[:-lag]) ** 2 / 2 for lag in self._lags]
+        terms = [residuals, residuals**2, *halves]
+        if np.isfinite(residuals).any():
+            self._sums *= DAILY_DECAY
+            self._sums += [[np.nansum(term) for term in terms], [np.isfinite(term).sum() for term in terms]]
+            self._fit()
+
+    def normal_paths(self, count: int, seed: list[int]) -> Floats:
+        """Shape (count, horizon): standard normal at each lead, and correlated across leads."""
+        shocks = np.random.default_rng(seed).standard_normal((count, self._spec.horizon))
+        return shocks @ _factor(self._spec.horizon, self._memory, self._smoothness)
+
+    def save(self) -> Arrays:
+        return {"sums": self._sums.copy()}
+
+    def restore(self, state: Arrays) -> None:
+        self._sums[:] = state["sums"]
+        self._fit()
+
+    def _fit(self) -> None:
+        mean, square, *halves = (self._sums[0] / self._sums[1]).tolist()
+        variance = max(square - mean**2, _JITTER)
+        short, long = -np.log(np.clip(1 - np.array(halves) / variance, *CORRELATION_RANGE))
+        # Rounded, so that sites and days share a factorisation.
+        self._smoothness = round(float(np.clip(math.log(long / short, self._lags[1]), *SMOOTHNESS_RANGE)), 1)
+        self._memory = float(f"{self._lags[1] / long ** (1 / self._smoothness):.2g}")
+        leads = np.arange(1, self._spec.horizon + 1)
+        ends, starts, across = (
+            _correlation(lag, self._memory, self._smoothness)
+            for lag in (leads, np.maximum(leads - self._span, 1), np.array(self._span))
+        )
+        self.across_span: Floats = _given_origin(across, ends, starts) * (leads > self._span)
+        """The correlation of each lead's error with that of the lead one span before it."""
+
+
+def _correlation(lags: Floats, memory: float, smoothness: float) -> Floats:
+    return np.exp(-((lags / memory) ** smoothness))
+
+
+def _given_origin(between: Floats, one: Floats, other: Floats) -> Floats:
+    """The partial correlation of two leads, from each one's correlation with the origin, which is known."""
+    return (between - one * other) / np.sqrt((1 - one**2) * (1 - other**2))
+
+
+@lru_cache(maxsize=16)
+def _factor(horizon: int, memory: float, smoothness: float) -> Floats:
+    by_lag = _correlation(np.arange(horizon + 1.0), memory, smoothness)
+    correlation = _given_origin(toeplitz(by_lag[:-1]), by_lag[1:, None], by_lag[1:])
+    upper: Floats = cholesky(correlation + _JITTER * np.eye(horizon))
+    return upper

@@ -1,0 +1,67 @@
+"""A reading once it has been checked and put on the site's grid."""
+
+import math
+from datetime import datetime
+from typing import NamedTuple
+
+from galecast.errors import Reason, Rejected
+from galecast.messages.inputs import Reading
+from galecast.times import format_duration, format_time, from_epoch
+
+POWER_RANGE = (-0.15, 1.2)  # of capacity: idle turbines draw power, and gusts overshoot the nameplate
+HIGHEST_WIND_SPEED = 100.0
+SNAP_STEPS = 0.25
+AT_LIMIT = 0.02  # of capacity: a controller holds power about this close under its set-point
+
+
+class Measurement(NamedTuple):
+    """One step of a site or of a turbine. NaN means missing."""
+
+    step: int
+    power_kw: float = math.nan
+    wind_speed: float = math.nan
+    wind_direction: float = math.nan
+    available_kw: float = math.nan
+    limit_kw: float = math.nan
+    publish: bool = True
+    turbine_at_limit: bool = False
+    turbines_missing: bool = False
+
+
+def measure(reading: Reading, step_s: int, rated_kw: float) -> Measurement:
+    """Raises `Rejected`. A wind that cannot be counts as missing, so that the power is still used."""
+    power_kw, speed, direction = reading.power_kw, reading.wind_speed, reading.wind_direction
+    if power_kw is not None and not POWER_RANGE[0] <= power_kw / rated_kw <= POWER_RANGE[1]:
+        raise Rejected(Reason.POWER_OUT_OF_RANGE, f"{power_kw:g} kW from a capacity of {rated_kw:g} kW")
+    return Measurement(
+        step_of(reading.time, step_s),
+        math.nan if power_kw is None else power_kw,
+        speed if speed is not None and 0 <= speed <= HIGHEST_WIND_SPEED else math.nan,
+        direction % 360 if direction is not None and abs(direction) <= 360 else math.nan,
+        math.nan if reading.available_kw is None else reading.available_kw,
+        math.nan if reading.limit_kw is None else reading.limit_kw,
+        not reading.backfill,
+    )
+
+
+def step_of(time: datetime, step_s: int) -> int:
+    steps = time.timestamp() / step_s
+    nearest = round(steps)
+    if abs(steps - nearest) > SNAP_STEPS:
+        grid = format_duration(step_s)
+        raise Rejected(Reason.OFF_GRID, f"{format_time(time)} is too far from the site's {grid} steps")
+    return nearest
+
+
+def is_at_limit(power_kw: float, limit_kw: float, available_kw: float) -> bool:
+    """A limit that the wind does not reach, or that the machines could not, holds nothing back."""
+    return limit_kw < available_kw and power_kw >= limit_kw - AT_LIMIT * available_kw
+
+
+def too_late(step: int, step_s: int) -> Rejected:
+    return Rejected(Reason.TOO_LATE, f"{format_time(from_epoch(step * step_s))} is over a day before the newest step")
+
+
+def conflict(step: int, step_s: int, held_kw: float) -> Rejected:
+    time = format_time(from_epoch(step * step_s))
+    return Rejected(Reason.CONFLICT, f"{time} already has a reading, of {held_kw:g} kW")
