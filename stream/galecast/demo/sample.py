@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from galecast.files.arrivals import read_site_files
+from galecast.messages.inputs import Message, WeatherRun
 from galecast.settings.site import SiteSettings
 
 SITE_ID = "la-haute-borne"
@@ -17,3 +19,12 @@ END = LIVE_FROM + timedelta(days=3)
 
 CREDIT = "SCADA by ENGIE (Etalab Open Licence 2.0); weather from Copernicus ERA5."
 CAVEAT = "The weather is ERA5 reanalysis posing as daily runs: hindsight, which flatters long leads."
+
+
+def messages() -> list[Message]:
+    """The whole sample, in the order in which it would have arrived."""
+    return list(read_site_files(SITE_ID, SITE, [SCADA], [NWP]).messages())
+
+
+def arrival(message: Message) -> datetime:
+    return message.issued_at if isinstance(message, WeatherRun) else message.time

@@ -13,8 +13,7 @@ from galecast.times import format_time, from_epoch
 from galecast.web.view import Summary, read_summary
 
 OVERDUE_STEPS = 3  # one step is the normal age, and feeds run a little late
-WARNING_PROBABILITY = 0.5
-_FAULTS = frozenset({Flag.FALLBACK, Flag.SCADA_MISSING, Flag.SCADA_STUCK, Flag.STALE_NWP})
+_FAULTS = frozenset({Flag.FALLBACK, Flag.SCADA_MISSING, Flag.SCADA_STUCK, Flag.STALE_NWP, Flag.TURBINES_MISSING})
 
 
 class State(IntEnum):
@@ -106,7 +105,7 @@ class Fleet:
             "power_kw": summary.get("power_kw"),
             "next_hour_kw": summary.get("next_hour_kw"),
             "flags": summary.get("flags", []),
-            "risks": summary.get("risks", {}),
+            "warnings": summary.get("warnings", []),
             "skill": summary.get("skill"),
         }
 
@@ -114,6 +113,6 @@ class Fleet:
 def _state_if_fresh(summary: Summary) -> State:
     if not _FAULTS.isdisjoint(summary["flags"]):
         return State.DEGRADED
-    if max(summary["risks"].values(), default=0) >= WARNING_PROBABILITY:
+    if summary["warnings"]:
         return State.WARNING
     return State.FLAGGED if summary["flags"] else State.OK

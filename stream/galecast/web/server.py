@@ -4,16 +4,28 @@ import errno
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from pathlib import Path
 
 from aiohttp import web
 
 from galecast.errors import GalecastError
 from galecast.settings.http import HttpSettings
+from galecast.web.api import Api
 from galecast.web.fleet import Fleet
 
 _SHUTDOWN_S = 1.0  # every answer is quick, so only a stalled client needs longer
 _PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
 _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_STATIC = Path(__file__).with_name("static")
+# Not left to `mimetypes`, which on Windows can call a script plain text.
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_HEADERS = {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class CannotListen(GalecastError):
@@ -38,6 +50,10 @@ async def http_server(
     app.router.add_get("/metrics", scrape)
     app.router.add_get("/healthz", _probe(alive, "alive"))
     app.router.add_get("/readyz", _probe(ready, "ready"))
+    app.router.add_routes(Api(fleet, settings, ready).routes())
+    for path in filter(Path.is_file, _STATIC.iterdir()):
+        app.router.add_get("/" if path.name == "index.html" else f"/static/{path.name}", _file(path))
+    app.on_response_prepare.append(_add_headers)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
     await runner.setup()
     try:
@@ -46,11 +62,24 @@ async def http_server(
         await runner.cleanup()
 
 
-def _probe(check: Callable[[], bool], word: str) -> Callable[[web.Request], Awaitable[web.Response]]:
+def _probe(check: Callable[[], bool], word: str) -> _Handler:
     async def answer(_: web.Request) -> web.Response:
         return web.Response(text=f"{word}\n") if check() else web.Response(status=503, text=f"not {word}\n")
 
     return answer
+
+
+def _file(path: Path) -> _Handler:
+    async def answer(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(
+            path, headers={"Content-Type": f"{_TYPES.get(path.suffix, 'text/plain')}; charset=utf-8"}
+        )
+
+    return answer
+
+
+async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
 
 
 async def _listen(runner: web.AppRunner, settings: HttpSettings) -> str:

@@ -4,19 +4,23 @@ A view is a line of JSON, the summary, and then a deflated body of two more: the
 Listing the fleet reads summaries alone.
 """
 
-import math
 import zlib
+from dataclasses import replace
+from itertools import accumulate
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from galecast.engine.site import Site
 from galecast.messages.forecast import Forecast
+from galecast.web.risks import Risk, likely_risks
 from galecast_models.interface import HOUR_S, Field, Floats
 
 FORMAT = 1
-# Curves are only drawn, so they are kept as small integers.
+_HEADLINE_LEAD_S = 4 * HOUR_S
+# Curves are only drawn, so they are rounded to whole units and kept as differences, which have few digits.
 _POWER_UNITS = 1000  # to the capacity
 _SPEED_UNITS = 10  # to 1 m/s
 _MISSING = -1
@@ -37,13 +41,13 @@ class Summary(TypedDict):
     power_kw: float | None
     next_hour_kw: float
     flags: list[str]
-    risks: dict[str, float]
+    warnings: list[Risk]
     skill: Skill | None
 
 
 class Detail(NamedTuple):
     forecast: bytes
-    """The message as it was published."""
+    """The message as it was published, less its scenarios."""
     curves: dict[str, Any]
 
 
@@ -63,9 +67,10 @@ def site_view(site: Site) -> bytes:
         )
         for lead in site.skill.summary()
     ]
+    published = replace(forecast, scenarios_kw=None).to_json()
     # Digits hardly repeat, so searching for matches would take most of the time and save little.
     deflater = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
-    body = deflater.compress(forecast.to_json() + b"\n" + _curves(site, skill)) + deflater.flush()
+    body = deflater.compress(published + b"\n" + _curves(site, skill)) + deflater.flush()
     return orjson.dumps(_summary(site, forecast, skill)) + b"\n" + body
 
 
@@ -101,16 +106,15 @@ def read_detail(view: bytes) -> Detail:
 
 
 def _summary(site: Site, forecast: Forecast, skill: list[Skill]) -> Summary:
-    last_reading = getattr(site, "last_reading", site.origin)
     return Summary(
         format=FORMAT,
         origin_s=forecast.origin.timestamp(),
-        reading_s=None if last_reading is None else last_reading.timestamp(),
+        reading_s=None if site.last_reading is None else site.last_reading.timestamp(),
         power_kw=site.recent.power_at(site.recent.origin),
         next_hour_kw=float(forecast.median_kw[: site.spec.steps(HOUR_S)][-1]),
         flags=list(forecast.flags),
-        risks={},
-        skill=min(skill, key=lambda lead: abs(math.log(lead["lead_s"] / (4 * HOUR_S))), default=None),
+        warnings=likely_risks(forecast),
+        skill=min(skill, key=lambda lead: abs(lead["lead_s"] - _HEADLINE_LEAD_S), default=None),
     )
 
 
@@ -133,10 +137,12 @@ def _curves(site: Site, skill: list[Skill]) -> bytes:
     return orjson.dumps(curves, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def _pack(values: Floats, units: float) -> Any:
+def _pack(values: Floats, units: float) -> NDArray[np.int16]:
     # The maximum keeps NaN, which `fmax` then replaces.
-    return np.fmax(np.maximum(values * units + 0.5, 0), _MISSING).astype(np.int16, order="C")
+    counts = np.fmax(np.maximum(values * units + 0.5, 0), _MISSING).astype(np.int16, order="C")
+    counts[..., 1:] -= counts[..., :-1].copy()
+    return counts
 
 
 def _unpack(row: list[int], unit: float) -> list[float | None]:
-    return [None if count == _MISSING else round(count * unit, 3) for count in row]
+    return [None if count == _MISSING else round(count * unit, 3) for count in accumulate(row)]

@@ -1,0 +1,34 @@
+"""Which of a forecast's ramp and cut-out probabilities deserve a warning."""
+
+from datetime import timedelta
+from typing import TypedDict
+
+import numpy as np
+
+from galecast.messages.forecast import Forecast
+from galecast.times import format_time
+
+LIKELY_RAMP = 0.5
+LIKELY_CUT_OUT = 0.2  # lower, because the whole site's power is at stake
+
+
+class Risk(TypedDict):
+    kind: str
+    probability: float
+    time: str
+
+
+def likely_risks(forecast: Forecast) -> list[Risk]:
+    """For each kind, the peak of its first spell above the threshold. The soonest comes first."""
+    risks = []
+    for kind, chances, threshold in (
+        ("ramp_up", forecast.ramps.up, LIKELY_RAMP),
+        ("ramp_down", forecast.ramps.down, LIKELY_RAMP),
+        ("cut_out", forecast.cut_out, LIKELY_CUT_OUT),
+    ):
+        if chances is not None and (likely := chances >= threshold).any():
+            first = int(likely.argmax())
+            peak = first + int((chances[first:] * np.logical_and.accumulate(likely[first:])).argmax())
+            time = forecast.origin + timedelta(seconds=(peak + 1) * forecast.step_s)
+            risks.append(Risk(kind=kind, probability=float(chances[peak]), time=format_time(time)))
+    return sorted(risks, key=lambda risk: risk["time"])
