@@ -1,0 +1,1 @@
+"""A single Apache Kafka node on loopback, for the demo, tests and trials."""

@@ -1,0 +1,91 @@
+"""Kafka's Maven artifacts, fetched once and checked against pinned sums."""
+
+import hashlib
+import os
+import time
+import urllib.request
+import uuid
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPException
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+from urllib.error import HTTPError
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from galecast.broker.cache import BrokerUnavailable, cache_directory
+
+_CONNECTIONS = 4
+_TIMEOUT_S = 30
+_PAUSES_S = (1, 4)  # before each further try of a download that broke off
+
+
+class Jar(NamedTuple):
+    sha256: str
+    coordinates: str
+    """`group:artifact:version`."""
+
+    @property
+    def repository_path(self) -> str:
+        group, artifact, version = self.coordinates.split(":")
+        return f"{group.replace('.', '/')}/{artifact}/{version}/{artifact}-{version}.jar"
+
+    @property
+    def file(self) -> Path:
+        return cache_directory() / "jars" / Path(self.repository_path).name
+
+    def is_cached(self) -> bool:
+        return self.file.is_file() and hashlib.sha256(self.file.read_bytes()).hexdigest() == self.sha256
+
+
+def kafka_jars() -> list[Jar]:
+    lines = files(__package__).joinpath("jars.txt").read_text().splitlines()
+    return [Jar(*line.split()) for line in lines if not line.startswith("#")]
+
+
+def class_path(jars: Sequence[Jar]) -> str:
+    """Java's class path for these jars, after fetching any that are missing or damaged."""
+    if missing := [jar for jar in jars if not jar.is_cached()]:
+        _fetch_all(missing)
+    return os.pathsep.join(str(jar.file.absolute()) for jar in jars)
+
+
+def _fetch_all(jars: Sequence[Jar]) -> None:
+    from jgo.constants import MAVEN_CENTRAL_URL  # slow to import, and seldom needed
+
+    repository = os.environ.get("GALECAST_MAVEN_REPOSITORY", MAVEN_CENTRAL_URL).rstrip("/")
+    columns = ("Fetching Apache Kafka", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with (
+        Progress(*columns, console=Console(stderr=True), transient=True) as progress,
+        ThreadPoolExecutor(_CONNECTIONS) as pool,
+    ):
+        list(progress.track(pool.map(lambda jar: _fetch(repository, jar), jars), total=len(jars)))
+
+
+def _fetch(repository: str, jar: Jar) -> None:
+    try:
+        content = _download(f"{repository}/{jar.repository_path}")
+        if hashlib.sha256(content).hexdigest() != jar.sha256:
+            raise BrokerUnavailable(f"{jar.coordinates} does not match its pinned SHA-256 sum, and was not kept")
+        jar.file.parent.mkdir(parents=True, exist_ok=True)
+        partial = jar.file.with_suffix(f".{uuid.uuid4().hex}")  # another process may be fetching it too
+        partial.write_bytes(content)
+        partial.replace(jar.file)
+    except (OSError, HTTPException, ValueError) as error:
+        raise BrokerUnavailable(
+            f"cannot fetch {jar.coordinates} ({error}); GALECAST_MAVEN_REPOSITORY can name a mirror"
+        ) from None
+
+
+def _download(url: str, pauses_s: Sequence[float] = _PAUSES_S) -> bytes:
+    try:
+        with urllib.request.urlopen(url, timeout=_TIMEOUT_S) as response:
+            return bytes(response.read())
+    except (HTTPError, HTTPException, ConnectionResetError) as error:
+        if not pauses_s or (isinstance(error, HTTPError) and error.code < 500):
+            raise
+    time.sleep(pauses_s[0])
+    return _download(url, pauses_s[1:])
