@@ -1,7 +1,8 @@
 """Models that forecast from past power alone."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,7 +12,9 @@ from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec, 
 from galecast_models.published.bands import gaussian_quantiles
 from galecast_models.published.history import bridged
 from galecast_models.published.refitted import FIRST_FIT_S, RefittedModel
-from galecast_models.regression.interface import Gaussians, evenly
+from galecast_models.regression.interface import Data, Gaussians, evenly
+
+Leads: TypeAlias = NDArray[np.int64]
 
 STALEST_S = 6 * HOUR_S  # with no reading for longer, the fallback's drift toward the climate is the better guess
 HINDCASTS = 400  # enough to set an interval's width to within a few percent
@@ -46,18 +49,20 @@ class LaggedModel(RefittedModel):
     def _paths(self, fit: Arrays, windows: Floats) -> Gaussians:
         """Forecasts at `fit["leads"]` from each window, shape (windows, leads)."""
 
-    def _estimate(self, series: Floats, leads: NDArray[np.int64], previous: Arrays) -> Arrays:
+    def _estimate(self, series: Floats, leads: Leads, previous: Arrays) -> Arrays:
         """The model's own parameters."""
         return {}
 
-    def _leads(self) -> NDArray[np.int64]:
+    def _leads(self) -> Leads:
         """In strides."""
         return np.arange(1, -(-self.spec.horizon // self.stride) + 1)
 
     def _examples(self) -> Arrays | None:
         series = self.power.latest(self.power.length // self.stride, stride=self.stride)[:, 0]
-        known = np.flatnonzero(~np.isnan(series))
-        return {"series": series[known[0] :]} if len(known) * self.stride >= self.spec.steps(FIRST_FIT_S) else None
+        known = ~np.isnan(series)
+        if np.count_nonzero(known[1:] & known[:-1]) * self.stride < self.spec.steps(FIRST_FIT_S):
+            return None
+        return {"series": series[known.argmax() :]}
 
     def _train(self, examples: Arrays, previous: Arrays) -> Arrays:
         series, leads = examples["series"], self._leads()
@@ -70,13 +75,18 @@ class LaggedModel(RefittedModel):
         scale = squared_errors[scored] / np.sum(variance, axis=0, where=known)[scored]
         return {**fit, "variance_scale": np.interp(leads, leads[scored], scale)}
 
-    def _cases(self, series: Floats, leads: NDArray[np.int64], most: int | None = None) -> Cases:
+    def _cases(self, series: Floats, leads: Leads, most: int | None = None) -> Cases:
         # A gap before a known origin is bridged from values no later than that origin, so no window sees its future.
         origins = np.flatnonzero(~np.isnan(series))
         origins = origins[evenly(len(origins), most or len(origins))]
         padded = np.pad(bridged(series), (self.window - 1, 0), mode="edge")
         future = np.pad(series, (0, leads[-1]), constant_values=np.nan)
         return Cases(sliding_window_view(padded, self.window)[origins], future[origins[:, None] + leads])
+
+    def _pairs(self, series: Floats, lags: int) -> Data:
+        """Each reading that follows another, with the values before it as inputs."""
+        windows, outcomes = self._cases(series, np.array([1]))
+        return Data.exact(windows[:, -lags:], outcomes[:, 0]).known()
 
     def _predict(self, weather: Weather) -> Prediction | None:
         fit, age = self._working_fit(), self._age()
@@ -106,3 +116,8 @@ class LaggedModel(RefittedModel):
 
     def _reaches_horizon(self, fit: Arrays) -> bool:
         return bool(fit["leads"][-1] * self.stride >= self.spec.horizon)
+
+
+def stacked(paths: Iterable[Gaussians]) -> Gaussians:
+    centres, variances = zip(*paths, strict=True)
+    return Gaussians(np.array(centres), np.array(variances))

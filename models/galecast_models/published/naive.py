@@ -5,7 +5,7 @@ from scipy.special import exprel
 
 from galecast_models.fallback import MEMORY_S
 from galecast_models.interface import HOUR_S, Arrays, Floats, ModelSpec
-from galecast_models.published.lagged import LaggedModel
+from galecast_models.published.lagged import LaggedModel, Leads
 from galecast_models.regression.interface import Gaussians
 
 AVERAGE_S = 3 * HOUR_S
@@ -55,7 +55,7 @@ class Grey(_NaiveModel):
         return Gaussians(centre, np.ones_like(centre))
 
 
-def grey_forecast(series: Floats, leads: Floats) -> Floats:
+def grey_forecast(series: Floats, leads: Leads) -> Floats:
     """Fit x(k) + a·z(k) = b to each row, with z the midpoints of its running sum, and extend the solution.
 
     Rows are positive. The result has shape (rows, leads).
