@@ -8,7 +8,7 @@ from galecast_models.interface import Floats
 
 KNOTS = 41  # one for each m/s
 MEMORY = 500  # readings at a knot
-PRIOR_READINGS = 3
+PRIOR_READINGS = 6
 PRIOR_SCATTER = 0.12  # wide, as anemometers and NWP heights differ between sites
 _HALF_POWER_SPEED, _STEEPNESS = 8.5, 1.4  # m/s: a generic onshore farm
 

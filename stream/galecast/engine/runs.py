@@ -51,10 +51,8 @@ class Runs:
         now_s = origin * self._spec.step_s
         if origin < self._expires and now_s < self._next_release_s:
             return
-        for key in [key for key in self._waiting if key[1] <= now_s]:
-            self._released[key] = run_rows.merge(self._released.get(key, run_rows.EMPTY), self._waiting.pop(key))
-        self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
-        if origin >= self._expires or not _same(self._lay()[0], self.weather):
+        is_news = self._release(now_s)
+        if origin >= self._expires or is_news or not _same(self._lay()[0], self.weather):
             self._build(origin)
             self._expires = origin + self._day
 
@@ -91,6 +89,16 @@ class Runs:
         self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
         self._build(built_at * saved.step_s // self._spec.step_s)
         self._expires = expires if (saved.step_s, saved.horizon) == (self._spec.step_s, self._spec.horizon) else 0
+
+    def _release(self, now_s: int) -> bool:
+        """Release the runs that have been issued, and say whether one is plainly new: its source's newest yet."""
+        is_news = False
+        for key in [key for key in self._waiting if key[1] <= now_s]:
+            run = self._waiting.pop(key)
+            is_news |= run[-1, 0] > now_s and all(held < key for held in self._released if held[0] == key[0])
+            self._released[key] = run_rows.merge(self._released[key], run) if key in self._released else run
+        self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
+        return is_news
 
     def _build(self, origin: int) -> None:
         self._start = origin - self._reach

@@ -89,10 +89,13 @@ class Sensors:
 
         stopped = self._is_stopped(streaks, share, promised, has_anemometer)
         frozen = self._is_frozen(streaks, seen.power_kw, share, promised)
-        held_back = self._is_held_back(streaks, share, promised - share, scatter)
+        shortfall = promised - share
+        held_back = self._is_held_back(streaks, share, shortfall, scatter)
         if stopped or frozen:
             return Verdict.STOPPED if stopped else Verdict.FROZEN, wind_speed
-        weight = DOUBTFUL_WEIGHT if streaks.short or streaks.idle_in_wind else 1.0
+        # A fault must not teach the curves to expect it before it has lasted long enough to be called one.
+        doubtful = streaks.short or streaks.idle_in_wind or (streaks.on_plateau and abs(shortfall) > LEAST_SHORTFALL)
+        weight = DOUBTFUL_WEIGHT if doubtful else 1.0
         self.measured_curve.learn(wind_speed, share - measured, weight)
         self.nwp_curve.learn(nwp_speed, share - forecast, weight)
         return Verdict.HELD_BACK if held_back else Verdict.SOUND, wind_speed
