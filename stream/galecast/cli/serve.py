@@ -1,0 +1,32 @@
+"""`galecast serve`."""
+
+import asyncio
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from galecast.kafka import service
+from galecast.logs import log_to_stderr
+from galecast.settings.loading import Settings, load_settings
+
+app = typer.Typer()
+
+
+@app.command()
+def serve(
+    config: Annotated[Path | None, typer.Option(help="The settings file.")] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Also log what the Kafka client does.")] = False,
+) -> None:
+    """Forecast from Kafka's SCADA and NWP topics until SIGTERM or Ctrl-C. Start more workers to scale out."""
+    settings = load_settings(config)
+    log_to_stderr(verbose=verbose)
+    asyncio.run(_serve_until_signalled(settings))
+
+
+async def _serve_until_signalled(settings: Settings) -> None:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    await service.serve(settings, stop=stop)

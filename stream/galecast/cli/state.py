@@ -1,0 +1,132 @@
+"""`galecast state`."""
+
+import asyncio
+import json
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from galecast.engine import snapshot
+from galecast.engine.site import Site
+from galecast.errors import GalecastError, InputError, SnapshotError
+from galecast.kafka import upkeep
+from galecast.settings.loading import Settings, load_settings
+
+app = typer.Typer(name="state", help="List, export, import and reset the sites' state in Kafka.", no_args_is_help=True)
+
+_SUFFIX = ".snapshot"
+_Config = Annotated[Path | None, typer.Option(help="The settings file.")]
+
+
+@app.command("list")
+def list_sites(
+    config: _Config = None, as_json: Annotated[bool, typer.Option("--json", help="Print JSON lines.")] = False
+) -> None:
+    """Show what is stored for each site, and check it."""
+    settings = load_settings(config)
+
+    async def read() -> list[upkeep.Listing]:
+        return sorted([upkeep.listing(settings, *found) async for found in upkeep.stored_sites(settings)])
+
+    rows = asyncio.run(read())
+    if not rows:
+        print(f"{settings.kafka.topic('state')} holds no site's state", file=sys.stderr)
+    elif as_json:
+        print("\n".join(json.dumps(row._asdict()) for row in rows))
+    else:
+        table = Table(*(name.replace("_", " ") for name in upkeep.Listing._fields), box=None)
+        for row in rows:
+            table.add_row(*(Text("" if cell is None else str(cell), overflow="fold") for cell in row))
+        Console(width=None if sys.stdout.isatty() else 1000).print(table)
+
+
+@app.command()
+def export(
+    directory: Annotated[Path, typer.Argument(help=f"Gets a SITE{_SUFFIX} for each site.")],
+    config: _Config = None,
+    site: Annotated[str | None, typer.Option(help="Only this site.")] = None,
+) -> None:
+    """Write the sites' state, as of their last commits, to files."""
+    written, failed = asyncio.run(_export(load_settings(config), directory, site))
+    if failed:
+        raise GalecastError(f"exported {written} of {written + failed} sites")
+    if not written:
+        raise InputError("there is no state to export" + (f" for {site!r}" if site else ""))
+    print(f"exported {written} to {directory}", file=sys.stderr)
+
+
+async def _export(settings: Settings, directory: Path, only: str | None) -> tuple[int, int]:
+    written = failed = 0
+    async for _, stored in upkeep.stored_sites(settings, only):
+        try:
+            if saved := await asyncio.to_thread(upkeep.export, stored):
+                _write(directory / f"{quote(stored.id, safe='')}{_SUFFIX}", saved)
+                written += 1
+        except (SnapshotError, OSError) as error:
+            print(f"{stored.id}: {error}", file=sys.stderr)
+            failed += 1
+    return written, failed
+
+
+def _write(file: Path, content: bytes) -> None:
+    """An earlier export stays whole until this one is."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = file.with_suffix(".partial")
+    unfinished.write_bytes(content)
+    unfinished.replace(file)
+
+
+@app.command("import")
+def import_sites(
+    path: Annotated[Path, typer.Argument(help=f"A snapshot, or a directory of *{_SUFFIX} files.")],
+    config: _Config = None,
+    site: Annotated[str | None, typer.Option(help="Give one snapshot to this site, whichever it came from.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Replace state that is already there.")] = False,
+) -> None:
+    """Load exported state. Running workers pick it up."""
+    settings = load_settings(config)
+    files = sorted(path.glob(f"*{_SUFFIX}")) if path.is_dir() else [path]
+    if not files or (site and len(files) > 1):
+        raise InputError(f"{path} holds {len(files)} *{_SUFFIX} files" + (", and --site takes one" if site else ""))
+    loaders = {}
+    for file in files:  # check all before changing any
+        loaded = _load(settings, file, site)
+        if loaded.id in loaders:
+            raise InputError(f"{path} holds two snapshots of {loaded.id!r}")
+        loaders[loaded.id] = partial(_load, settings, file, site)
+        if loaded.resets:
+            print(f"{loaded.id}: the settings differ, which resets {'; '.join(loaded.resets)}", file=sys.stderr)
+    asyncio.run(upkeep.import_sites(settings, loaders, replace=yes))
+    print(f"imported {len(loaders)} into {settings.kafka.topic('state')}", file=sys.stderr)
+
+
+def _load(settings: Settings, file: Path, site_id: str | None) -> Site:
+    try:
+        saved = file.read_bytes()
+        site_id = settings.choose_site(site_id or snapshot.unpack(saved)[0]["site"])
+        return Site.restore(site_id, settings.sites[site_id], saved)
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+    except (SnapshotError, InputError) as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+@app.command()
+def reset(
+    site: Annotated[str, typer.Option(help="The site's id.")],
+    config: _Config = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Confirm that what it has learnt is to go.")] = False,
+) -> None:
+    """Make a site start again from nothing, or delete the state of one that the settings no longer have."""
+    settings = load_settings(config)
+    if not yes:
+        raise InputError(f"this discards all that {site!r} has learnt: `galecast state export` keeps a copy; add --yes")
+    asyncio.run(upkeep.reset_site(settings, site))
+    print(f"reset {site}", file=sys.stderr)

@@ -1,0 +1,169 @@
+"""Kafka clients with the settings' security, which say why they cannot connect and always close."""
+
+import asyncio
+import logging
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.conn import collect_hosts, create_conn
+from pydantic import SecretStr
+
+from galecast.errors import GalecastError, InputError
+from galecast.settings.kafka import KafkaSettings
+
+MAX_BATCH_BYTES = 1_000_000  # under the broker's default limit of 1 MiB
+REQUEST_TIMEOUT_S = 40
+KAFKA_FAILURES = (errors.KafkaError, OSError)  # a timeout is an OSError
+_CLOSE_TIMEOUT_S = 3
+_REFUSED_LOGIN = (errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError)
+_DENIED = (
+    errors.TopicAuthorizationFailedError,
+    errors.GroupAuthorizationFailedError,
+    errors.ClusterAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+)
+
+# galecast reports each failure once, where aiokafka logs every retry. At DEBUG it would also log SASL's bytes.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+logging.getLogger("aiokafka.conn").addFilter(lambda record: record.levelno > logging.DEBUG)
+
+
+class Unreachable(GalecastError):
+    """No broker answers, which may pass."""
+
+
+class Connection:
+    """Reads the secrets when it is made, so a new one picks up any that were rotated."""
+
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.settings = settings
+        self._security: dict[str, Any] = {
+            "security_protocol": settings.security_protocol,
+            "ssl_context": _ssl_context(settings) if settings.uses_tls else None,
+            "sasl_mechanism": settings.sasl_mechanism,
+            "sasl_plain_username": settings.sasl_username,
+            "sasl_plain_password": _secret(settings.sasl_password, settings.sasl_password_file),
+        }
+
+    def admin(self) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
+        admin = AIOKafkaAdminClient(**self._options())
+        return self._running(admin, admin.close)
+
+    def consumer(self, **options: Any) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
+        consumer = AIOKafkaConsumer(**self._options(enable_auto_commit=False, **options))
+        return self._running(consumer, consumer.stop)
+
+    def producer(self, **options: Any) -> AbstractAsyncContextManager[AIOKafkaProducer]:
+        producer = AIOKafkaProducer(**self._options(enable_idempotence=True, max_batch_size=MAX_BATCH_BYTES, **options))
+
+        async def close() -> None:
+            try:
+                await producer.stop()
+            finally:
+                # With the broker gone, `stop` waits for ever for unsent records while the sender retries.
+                while (sender := producer._sender.sender_task) and sender.cancel():
+                    await asyncio.wait([sender], timeout=0.1)
+                await producer.client.close()
+
+        return self._running(producer, close)
+
+    def _options(self, **options: Any) -> dict[str, Any]:
+        shared = {"client_id": "galecast", "request_timeout_ms": REQUEST_TIMEOUT_S * 1000}
+        return {"bootstrap_servers": self.settings.bootstrap_servers, **shared, **self._security, **options}
+
+    @asynccontextmanager
+    async def _running(self, client: Any, close: Callable[[], Awaitable[None]]) -> AsyncIterator[Any]:
+        try:
+            try:
+                await client.start()
+            except errors.KafkaConnectionError:
+                raise await self._diagnosis() from None
+            yield client
+        finally:
+            closing = asyncio.ensure_future(close())
+            closing.add_done_callback(lambda task: task.cancelled() or task.exception())  # nothing to do about one
+            while not (await asyncio.wait([closing], timeout=_CLOSE_TIMEOUT_S))[0]:
+                closing.cancel()
+
+    async def _diagnosis(self) -> GalecastError:
+        """aiokafka only logs why it could not connect, so connect once more to see."""
+        cause = "it did not answer"
+        for host, port, _ in collect_hosts(self.settings.bootstrap_servers):
+            try:
+                (await create_conn(host, port, request_timeout_ms=5000, **self._security)).close()
+            except _REFUSED_LOGIN as error:
+                login = f"the {self.settings.sasl_mechanism} login of {self.settings.sasl_username!r}"
+                return InputError(
+                    f"Kafka at {host}:{port} refused {login} ({type(error).__name__}): "
+                    "check kafka.sasl_username, the password, kafka.sasl_mechanism and kafka.security_protocol"
+                )
+            except ssl.SSLCertVerificationError as error:
+                return InputError(
+                    f"the certificate of Kafka at {host}:{port} is not trusted ({error.verify_message}): "
+                    "check kafka.ssl_ca_file and the host name"
+                )
+            except ConnectionRefusedError:
+                cause = "nothing listens there. `galecast broker` starts a local one"
+            except (errors.KafkaError, ssl.SSLError, ConnectionError):
+                cause = "it hung up: check kafka.security_protocol, and whether it wants a client certificate"
+            except (OSError, UnicodeError) as error:
+                cause = str(error) or cause
+        return Unreachable(f"cannot reach Kafka at {self.settings.bootstrap_servers}: {cause}")
+
+
+def describe(error: BaseException) -> str:
+    """An error in one line, with its cause, which is often all that aiokafka's own errors have to say."""
+    text = str(error) if isinstance(error, GalecastError | errors.KafkaError) else repr(error)
+    return f"{text} ({describe(error.__cause__)})" if error.__cause__ else text
+
+
+def raise_if_lasting(error: BaseException) -> None:
+    """Raise a clear error for a failure that trying again cannot mend."""
+    if isinstance(error, GalecastError) and not isinstance(error, Unreachable):
+        raise error
+    if isinstance(error, _DENIED):
+        raise GalecastError(f"Kafka denied access ({error}): grant the ACLs listed in docs/security.md") from None
+    if error.__cause__:
+        raise_if_lasting(error.__cause__)
+
+
+@asynccontextmanager
+async def one_try(settings: KafkaSettings) -> AsyncIterator[Connection]:
+    """For a command that should fail with a clear error, where the service would wait."""
+    try:
+        yield Connection(settings)
+    except KAFKA_FAILURES as error:
+        raise_if_lasting(error)
+        raise GalecastError(f"Kafka at {settings.bootstrap_servers} failed: {describe(error)}") from None
+
+
+def _secret(value: SecretStr | None, file: Path | None) -> str | None:
+    if file is None:
+        return None if value is None else value.get_secret_value()
+    try:
+        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"cannot read a password from {file}: {getattr(error, 'strerror', 'not UTF-8')}") from None
+
+
+def _ssl_context(settings: KafkaSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ssl_ca_file)
+    except OSError as error:
+        raise InputError(f"cannot load kafka.ssl_ca_file {settings.ssl_ca_file}: {error.strerror}") from None
+    if settings.ssl_cert_file:
+        # Given no password at all, OpenSSL would prompt for one.
+        password = _secret(settings.ssl_key_password, settings.ssl_key_password_file) or ""
+        try:
+            context.load_cert_chain(settings.ssl_cert_file, settings.ssl_key_file, password)
+        except OSError as error:
+            raise InputError(
+                f"cannot load kafka.ssl_cert_file {settings.ssl_cert_file} with its key ({error.strerror}): "
+                "check that both are PEM files, and the key's password"
+            ) from None
+    return context

@@ -1,0 +1,70 @@
+"""Membership of the consumer group, which only decides who runs each partition number."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from aiokafka.errors import InconsistentGroupProtocolError, InvalidSessionTimeoutError
+
+from galecast.errors import InputError
+from galecast.kafka.connection import REQUEST_TIMEOUT_S, Connection
+from galecast.kafka.inbox import FEEDS
+
+log = logging.getLogger(__name__)
+
+_HEARTBEATS = 5  # in a session timeout
+
+
+class Group(ConsumerRebalanceListener):  # type: ignore[misc]
+    """The callbacks only take note, because heartbeats wait for them and their errors are lost.
+
+    A revocation stops nothing, so a partition that stays here needs no restore. Fencing keeps that safe.
+    """
+
+    def __init__(self, consumer: AIOKafkaConsumer, connection: Connection) -> None:
+        self.numbers: frozenset[int] = frozenset()
+        self.settled = asyncio.Event()
+        self._consumer = consumer
+        self._kafka = connection.settings
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        self.settled.clear()
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        self._consumer.pause(*assigned)
+        self.numbers = frozenset(number for topic, number in assigned if topic == self._kafka.topic("scada"))
+        self.settled.set()
+        log.info("assigned", extra={"partitions": sorted(self.numbers)})
+
+    async def committed(self, partition: TopicPartition) -> int | None:
+        offset: int | None = await self._consumer.committed(partition)
+        return offset
+
+    async def stay(self) -> None:
+        """Poll for ever, though all is paused: that keeps the membership, and raises the group's errors."""
+        try:
+            while True:
+                await self._consumer.getmany(timeout_ms=1000)
+        except InvalidSessionTimeoutError:
+            raise InputError("kafka.session_timeout is outside the broker's limits, by default 6s to 30min") from None
+        except InconsistentGroupProtocolError:
+            raise InputError(f"another program uses the group {self._kafka.group!r}: set kafka.group") from None
+
+
+@asynccontextmanager
+async def join_group(connection: Connection) -> AsyncIterator[Group]:
+    kafka = connection.settings
+    session_ms = int(kafka.session_timeout.total_seconds() * 1000)
+    async with connection.consumer(
+        group_id=kafka.group,
+        partition_assignment_strategy=[RangePartitionAssignor],  # the same numbers of both inputs, as tools show them
+        session_timeout_ms=session_ms,
+        heartbeat_interval_ms=session_ms // _HEARTBEATS,
+        request_timeout_ms=session_ms + REQUEST_TIMEOUT_S * 1000,  # a join can wait a whole session for a dead member
+    ) as consumer:
+        group = Group(consumer, connection)
+        consumer.subscribe([kafka.topic(feed) for feed in FEEDS], listener=group)
+        yield group

@@ -1,0 +1,94 @@
+"""Reading the committed records of one partition, outside any group."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.errors import KafkaError, OffsetOutOfRangeError
+
+from galecast.kafka.connection import Connection
+
+_WAIT_MS = 500
+_BRIEF_WAIT_MS = 20  # a fetch that holds only markers moves the position, but does not end the wait
+_contains_abort_marker = PartitionRecords._contains_abort_marker
+
+
+def _tolerate_empty_markers(records: PartitionRecords, batch: Any) -> bool:
+    """Compaction leaves a marker's batch behind, empty. Java's client skips it; aiokafka raises."""
+    try:
+        return bool(_contains_abort_marker(records, batch))
+    except KafkaError:
+        return False
+
+
+PartitionRecords._contains_abort_marker = _tolerate_empty_markers
+
+
+class Reader:
+    def __init__(self, consumer: AIOKafkaConsumer, partition: TopicPartition, expired: Callable[[], None]) -> None:
+        self._consumer = consumer
+        self._partition = partition
+        self._expired = expired
+
+    async def position(self) -> int:
+        return int(await self._consumer.position(self._partition))
+
+    async def read(self, wait_ms: int = _WAIT_MS) -> list[ConsumerRecord]:
+        """What one fetch brings: about a megabyte at most."""
+        try:
+            return list((await self._consumer.getmany(timeout_ms=wait_ms)).get(self._partition, ()))
+        except OffsetOutOfRangeError:
+            self._expired()
+            await self.seek(None)
+            return []
+
+    async def until(self, end: int) -> AsyncIterator[ConsumerRecord]:
+        """Transaction markers take offsets too, so this goes by the position and not by the last record."""
+        while await self.position() < end:
+            for record in await self.read(_BRIEF_WAIT_MS):
+                yield record
+
+    async def seek(self, offset: int | None) -> None:
+        """None is the oldest record."""
+        if offset is None:
+            offset = (await self._consumer.beginning_offsets([self._partition]))[self._partition]
+        self._consumer.seek(self._partition, offset)
+
+
+@asynccontextmanager
+async def open_reader(
+    connection: Connection,
+    partition: TopicPartition,
+    offset: int | None = None,
+    expired: Callable[[], None] = lambda: None,
+) -> AsyncIterator[Reader]:
+    """Each has its own client, because a broker answers in order and an idle partition's fetch would hold up others.
+
+    If Kafka no longer has the position, the reader calls `expired` and goes on from the oldest record.
+    """
+    async with connection.consumer(isolation_level="read_committed", auto_offset_reset="none") as consumer:
+        consumer.assign([partition])
+        consumer.seek(partition, 0)  # or else the consumer would look for a position, and fail
+        reader = Reader(consumer, partition, expired)
+        consumer.pause(partition)
+        await reader.seek(offset)
+        consumer.resume(partition)
+        yield reader
+
+
+class Ends:
+    """Asks where partitions end, counting open transactions. It never fetches, so its answers are prompt."""
+
+    def __init__(self, consumer: AIOKafkaConsumer) -> None:
+        self._consumer = consumer
+
+    async def of(self, partition: TopicPartition) -> int:
+        return int((await self._consumer.end_offsets([partition]))[partition])
+
+
+@asynccontextmanager
+async def open_ends(connection: Connection) -> AsyncIterator[Ends]:
+    async with connection.consumer(isolation_level="read_uncommitted") as consumer:
+        yield Ends(consumer)

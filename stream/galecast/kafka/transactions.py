@@ -1,0 +1,82 @@
+"""Writing records and offsets all together or not at all."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager
+from typing import Any
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from galecast.kafka.connection import Connection
+from galecast.kafka.stored import Record
+from galecast.kafka.topics import partition_of
+from galecast.settings.kafka import KafkaSettings, Role
+
+_TIMEOUT_S = 60
+
+
+class Outbox:
+    """The records of one transaction, each bound for its key's partition."""
+
+    def __init__(self, counts: Mapping[Role, int]) -> None:
+        self._counts = counts
+        self.records: dict[tuple[Role, int], list[tuple[bytes | None, bytes | None, int | None]]] = defaultdict(list)
+
+    def add(self, role: Role, key: bytes | None, value: bytes | None, timestamp_ms: int | None = None) -> None:
+        self.records[role, partition_of(key or b"", self._counts[role])].append((key, value, timestamp_ms))
+
+    def add_state(self, number: int, records: Iterable[Record]) -> None:
+        for key, value in records:
+            self.records["state", number].append((key, value, None))
+
+
+class Writer:
+    def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSettings) -> None:
+        self._producer = producer
+        self._kafka = kafka
+
+    async def commit(self, outbox: Outbox, offsets: Mapping[TopicPartition, int]) -> None:
+        """After any error the outcome is unknown: open another writer, which settles it, and read the state again."""
+        waiting: list[asyncio.Future[Any]] = []
+        try:
+            async with asyncio.timeout(_TIMEOUT_S):
+                await self._producer.begin_transaction()
+                waiting += [
+                    asyncio.create_task(self._send(*place, records)) for place, records in outbox.records.items()
+                ]
+                if offsets:
+                    sending = self._producer.send_offsets_to_transaction(dict(offsets), self._kafka.group)
+                    waiting.append(asyncio.create_task(sending))
+                # aiokafka would commit even though a send had failed.
+                await asyncio.gather(*waiting)
+                await self._producer.commit_transaction()
+        finally:
+            for task in waiting:
+                task.cancel()
+
+    async def _send(
+        self, role: Role, number: int, records: list[tuple[bytes | None, bytes | None, int | None]]
+    ) -> None:
+        batch = self._producer.create_batch()
+        for key, value, timestamp_ms in records:
+            while batch.append(key=key, value=value, timestamp=timestamp_ms) is None:
+                await self._send_batch(role, number, batch)
+                batch = self._producer.create_batch()
+        await self._send_batch(role, number, batch)
+
+    async def _send_batch(self, role: Role, number: int, batch: Any) -> None:
+        await (await self._producer.send_batch(batch, self._kafka.topic(role), partition=number))
+
+
+@asynccontextmanager
+async def open_writer(connection: Connection, number: int) -> AsyncIterator[Writer]:
+    """Become the only writer of a partition's state. Whoever was is fenced, and its open transaction is settled.
+
+    aiokafka sends offsets without the group's generation, so the group cannot fence a worker: this id must.
+    """
+    transactional_id = f"{connection.settings.topic('state')}-{number}"
+    async with connection.producer(
+        transactional_id=transactional_id, transaction_timeout_ms=_TIMEOUT_S * 1000
+    ) as producer:
+        yield Writer(producer, connection.settings)
