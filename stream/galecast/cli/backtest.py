@@ -1,38 +1,50 @@
 """`galecast backtest`."""
 
-import contextlib
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from galecast.engine.site import Site
-from galecast.errors import Rejected
-from galecast.files.arrivals import read_site_files
-from galecast.settings.loading import load_settings
-from galecast.times import parse_duration
+from galecast.cli import options
 
 app = typer.Typer()
 
 
 @app.command()
 def backtest(
-    config: Annotated[Path, typer.Option()],
-    scada: Annotated[list[Path], typer.Option()],
-    forecasts: Annotated[Path, typer.Option()],
-    nwp: Annotated[list[Path] | None, typer.Option()] = None,
-    site: str | None = None,
-    model: str | None = None,
-    every: str = "1s",
+    scada: options.Scada = None,
+    nwp: options.Nwp = None,
+    config: options.Config = None,
+    site: options.SiteId = None,
+    capacity_kw: options.Capacity = None,
+    assignments: options.Assignments = None,
+    issued_at: options.IssuedAt = None,
+    model: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat it to compare models.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="1h", help="Keep only origins at multiples of this.")] = None,
+    warm_up: Annotated[
+        str | None, typer.Option(metavar="30d", help="Score nothing before. Default: a quarter of the data, up to 90d.")
+    ] = None,
+    forecasts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the forecasts: .jsonl, .csv or .parquet.")
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write one self-contained HTML page.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every score as JSON.")] = False,
 ) -> None:
-    """Replay files through the engine."""
-    settings = load_settings(config)
-    site_id = settings.choose_site(site)
-    chosen = settings.sites[site_id].model_copy(update={"model": model} if model else {})
-    engine = Site(site_id, chosen)
-    files = read_site_files(site_id, chosen, scada, nwp or [])
-    with forecasts.open("wb") as out:
-        for message in files.messages(every_s=int(parse_duration(every).total_seconds())):
-            with contextlib.suppress(Rejected):
-                for forecast in engine.apply(message):
-                    out.write(forecast.to_json() + b"\n")
+    """Replay files through the engine, with no broker, and score the forecasts against persistence."""
+    from galecast.backtesting import api
+
+    result = api.backtest(
+        scada,
+        nwp,
+        config=options.config_or_default(config, capacity_kw),
+        site=site,
+        capacity_kw=capacity_kw,
+        overrides=options.overrides(assignments, issued_at),
+        models=model or (),
+        every=every,
+        warm_up=warm_up,
+        forecasts=forecasts,
+        report=report,
+        progress=True,
+    )
+    print(result.to_json() if as_json else result)

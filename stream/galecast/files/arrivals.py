@@ -1,16 +1,20 @@
 """A site's files as one stream of messages, in the order in which they would have arrived."""
 
-import csv
 import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
+from galecast.errors import InputError
+from galecast.files.account import Account
+from galecast.files.nwp import read_nwp
+from galecast.files.nwp_columns import SECTION as NWP_SECTION
+from galecast.files.scada import ScadaFiles
 from galecast.files.series import NwpSeries, ScadaSeries
-from galecast.messages.inputs import Message, WeatherRun
+from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.site import SiteSettings
 
 
@@ -18,34 +22,47 @@ from galecast.settings.site import SiteSettings
 class SiteFiles:
     site_id: str
     site: SiteSettings
-    scada: ScadaSeries
+    scada: ScadaSeries | None
     nwp: NwpSeries | None
+    accounts: Sequence[Account]
 
-    def messages(self, *, history: bool = False, every_s: int = 1) -> Iterator[Message]:
-        readings = self.scada.readings(self.site_id, (self.scada.time % every_s != 0) | history)
-        runs = self.nwp.runs(self.site_id) if self.nwp else ()
+    def messages(self, *, history: bool = False, every_s: int = 1) -> Iterator[Reading | WeatherRun]:
+        """A run goes before a reading that arrives with it. Readings between multiples of `every_s` are backfill."""
+        runs = self.nwp.runs(self.site_id) if self.nwp else iter(())
+        if self.scada is None:
+            return runs
+        marked = self.scada.fields.get("backfill", np.zeros(1)) > 0
+        readings = self.scada.readings(self.site_id, (self.scada.time % every_s != 0) | marked | history)
         return heapq.merge(runs, readings, key=self.arrival)
 
-    def arrival(self, message: Message) -> datetime:
-        return message.issued_at if isinstance(message, WeatherRun) else message.time
+    def arrival(self, message: Reading | WeatherRun) -> datetime:
+        return message.time if isinstance(message, Reading) else message.issued_at + self.site.nwp_file.delay
+
+    def count(self) -> int:
+        """About how many messages there are: a very long run is sent in parts."""
+        return (len(self.scada.time) if self.scada else 0) + (len(self.nwp.run_starts()) if self.nwp else 0)
 
     def summary(self) -> list[str]:
-        return [f"{len(self.scada.time)} readings"]
+        """What was read and how, and what was left out."""
+        return [line for account in self.accounts for line in account.lines()]
 
 
-def _plain(path: Path) -> dict:
-    with path.open() as file:
-        names, *rows = csv.reader(file)
-    return {
-        name: np.array([int(datetime.fromisoformat(c).timestamp()) if name in ("time", "issued_at") else float(c or "nan") for c in cells])
-        for name, cells in zip(names, zip(*rows))
-    }
-
-
-def read_site_files(site_id: str, site: SiteSettings, scada: Sequence[Path], nwp: Sequence[Path]) -> SiteFiles:
-    power, weather = _plain(scada[0]), None
+def read_site_files(
+    site_id: str, site: SiteSettings, scada: Sequence[Path], nwp: Sequence[Path], *, adopt_step: bool = False
+) -> SiteFiles:
+    """With `adopt_step`, the site in the result has the step of the SCADA files."""
+    if not scada and not nwp:
+        raise InputError("there is nothing to read: give --scada, --nwp or both")
+    readings, runs, accounts = None, None, []
+    if scada:
+        files = ScadaFiles(scada, site_id, site, step_is_known=not adopt_step)
+        if adopt_step:
+            step = timedelta(seconds=files.natural_step_s())
+            site = site.model_copy(update={"step": step, "horizon": max(1, site.horizon // step) * step})
+        readings = files.series(site)
+        accounts.append(files.account)
+        del files
     if nwp:
-        w = _plain(nwp[0])
-        time = w.pop("time")
-        weather = NwpSeries(w.pop("issued_at"), time, w, np.zeros_like(time), ("default",))
-    return SiteFiles(site_id, site, ScadaSeries(power.pop("time"), power), weather)
+        accounts.append(Account(NWP_SECTION, nwp))
+        runs = read_nwp(accounts[-1], site_id, site.nwp_file, readings)
+    return SiteFiles(site_id, site, readings, runs, accounts)

@@ -43,7 +43,7 @@ class ScadaSeries:
             columns["time"] = list(map(from_epoch, self.time[rows].tolist()))
             columns["backfill"] = backfill[rows].tolist()
             if self.turbine is not None:
-                columns["turbine"] = [self.turbines[place] for place in self.turbine[rows].tolist()]
+                columns["turbine"] = [self.turbines[place] or None for place in self.turbine[rows].tolist()]
             for row in zip(*columns.values(), strict=True):
                 yield validate(dict(zip(columns, row, strict=True), site=site))
 
@@ -66,15 +66,11 @@ class NwpSeries:
 
     def runs(self, site: str) -> Iterator[WeatherRun]:
         for first, end in pairwise([*self.run_starts(), len(self.time)]):
+            issued_at = from_epoch(int(self.issued[first]))
+            run = {"site": site, "source": self.sources[self.source[first]], "issued_at": issued_at}
             for start in range(first, end, _PART_LENGTH):
                 rows = slice(start, min(start + _PART_LENGTH, end))
                 known = {name: _nullable(v[rows]) for name, v in self.fields.items() if not np.isnan(v[rows]).all()}
-                yield WeatherRun.model_validate(
-                    {
-                        "site": site,
-                        "source": self.sources[self.source[first]],
-                        "issued_at": from_epoch(int(self.issued[first])),
-                        "time": list(map(from_epoch, self.time[rows].tolist())),
-                        **known,
-                    }
-                )
+                if "wind_speed" in known or {"wind_u", "wind_v"} <= known.keys():  # a part may be all null tail
+                    times = list(map(from_epoch, self.time[rows].tolist()))
+                    yield WeatherRun.model_validate({**run, "time": times, **known})

@@ -1,11 +1,88 @@
 """How to read a site's exports, where the files do not say."""
 
-from galecast.settings.base import Section
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Annotated, Literal, Self, TypeAlias
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+
+from galecast.messages.inputs import Instant, Name
+from galecast.settings.base import Duration, Section
+
+_FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
-class ScadaFileSettings(Section):
+def find_zone(name: str) -> tzinfo | None:
+    """The zone for an IANA name such as `Europe/Berlin`, or for a fixed offset such as `UTC+1`."""
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    try:
+        if match := _FIXED_OFFSET.fullmatch(name):
+            return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def _zone_exists(name: str) -> str:
+    if find_zone(name) is None:
+        raise ValueError("must be a zone such as Europe/Berlin, or a fixed offset such as UTC+1")
+    return name
+
+
+def _one_needs_no_list(value: object) -> object:
+    return [value] if isinstance(value, str | int) else value
+
+
+Column: TypeAlias = str | PositiveInt
+"""A name in the header, or a position counted from 1."""
+Columns = Annotated[tuple[Column, ...], BeforeValidator(_one_needs_no_list)]
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
+
+
+class TableSettings(Section):
+    """What both kinds of file may leave unsaid."""
+
+    time: Columns = ()
+    timezone: Annotated[str, AfterValidator(_zone_exists)] | None = None
+    date_order: DateOrder | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    speed_unit: Literal["m/s", "km/h", "kn", "mph"] | None = None
+
+
+class ScadaFileSettings(TableSettings):
     """The `[sites.ID.scada_file]` table."""
 
+    power: Columns = ()
+    """Several columns are one a turbine."""
+    wind_speed: Columns = ()
+    wind_direction: Columns = ()
+    available: Columns = ()
+    limit: Columns = ()
+    turbine: Column | None = None
+    power_unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh"] | None = None
+    stamps: Literal["end", "start"] | None = None
 
-class NwpFileSettings(Section):
+
+class NwpFileSettings(TableSettings):
     """The `[sites.ID.nwp_file]` table."""
+
+    wind_speed: Column | None = None
+    wind_direction: Column | None = None
+    source: Name = "default"
+    issued_at: Instant | None = None
+    min_lead: Annotated[Duration, Field(ge=timedelta(minutes=1), le=timedelta(days=16))] | None = None
+    run_every: Annotated[Duration, Field(ge=timedelta(minutes=5), le=timedelta(days=1))] = timedelta(hours=1)
+    delay: Annotated[Duration, Field(le=timedelta(days=16))] = timedelta(0)
+    hub_height_m: PositiveFloat = 100.0
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=360)
+
+    @model_validator(mode="after")
+    def _one_rule_for_issue_times(self) -> Self:
+        if self.issued_at and self.min_lead:
+            raise ValueError("give issued_at or min_lead, not both")
+        return self

@@ -1,0 +1,158 @@
+"""`backtest` and `feed`, for Python and for the commands of the same names."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from galecast.backtesting.cases import Cases
+from galecast.backtesting.choosing import File, Files, choose, paths, seconds_in
+from galecast.backtesting.export import forecast_writer, output_file
+from galecast.backtesting.figures import WindSeen
+from galecast.backtesting.replay import Replay
+from galecast.backtesting.report import render_report
+from galecast.backtesting.result import BacktestResult
+from galecast.backtesting.scoring import score
+from galecast.backtesting.watching import Watcher
+from galecast.errors import InputError
+from galecast.files.arrivals import SiteFiles
+from galecast.messages.forecast import Forecast
+from galecast.messages.inputs import Reading, WeatherRun
+from galecast.settings.loading import Settings
+from galecast.times import format_duration, from_epoch
+from galecast_models.interface import DAY_S
+from galecast_models.registry import MODEL_NAMES
+
+_LONGEST_WARM_UP_S = 90 * DAY_S
+
+
+def backtest(
+    scada: Files,
+    nwp: Files = None,
+    *,
+    config: File | Settings | None = None,
+    site: str | None = None,
+    capacity_kw: float | None = None,
+    overrides: Mapping[str, object] | None = None,
+    models: str | Sequence[str] = (),
+    every: str | timedelta | None = None,
+    warm_up: str | timedelta | None = None,
+    forecasts: File | Callable[[Forecast], object] | None = None,
+    report: File | None = None,
+    progress: bool = False,
+) -> BacktestResult:
+    """Replay files through the engine that the service runs, and score the forecasts.
+
+        result = backtest("scada.csv", "nwp.csv", capacity_kw=8200, every="1h")
+        print(result)
+        result.models["tlgp"].leads[-1].improvement
+
+    `scada` and `nwp` are each a file or several. The site comes from `config`, or `capacity_kw` alone will do;
+    `overrides` changes its settings, as in `{"scada_file.timezone": "Europe/Berlin"}`. Several `models` are compared.
+    `every` keeps only the origins at its multiples. Origins within `warm_up` of the first reading are not scored: a
+    quarter of the span by default, and 90 days at most. `forecasts` is a .jsonl, .csv or .parquet file to write, or a
+    function to call with each. `report` is an HTML file to write. `progress` tells standard error how it goes.
+
+    Raises `InputError` for bad files or settings.
+    """
+    names = _model_names(models)
+    every_s = None if every is None else seconds_in(every, "every")
+    warm_up_s = None if warm_up is None else seconds_in(warm_up, "warm-up")
+    if not paths(scada):
+        raise InputError("a backtest needs readings: give --scada")
+    written = paths([out for out in (forecasts, report) if out and not callable(out)])
+    _check_outputs(written, paths(scada) + paths(nwp) + paths(None if isinstance(config, Settings) else config))
+    watcher = Watcher(progress)
+    files = choose(config, site, capacity_kw, overrides).read(scada, nwp)
+    watcher.say(files.summary())
+    replays = [Replay(files, name) for name in names or [files.site.model]]
+    every_s, since = _origin_spacing(files, every_s), _first_scored(files, warm_up_s)
+    wind = WindSeen(replays[0].site)
+    cases: dict[str, Cases] = {}
+    with ExitStack() as stack:
+        page = stack.enter_context(output_file(Path(report))) if report else None
+        sink = (
+            forecasts if callable(forecasts) or not forecasts else stack.enter_context(forecast_writer(Path(forecasts)))
+        )
+        stack.enter_context(threadpool_limits(1))
+        for replay in replays:
+            listeners = [*([sink] if callable(sink) else []), *([wind.add] if page and not cases else [])]
+            with watcher.bar(replay.model, files.count()) as advance:
+                cases[replay.model] = replay.run(every_s, since, listeners, advance)
+            watcher.say(replay.summary())
+        first = cases[replays[0].model]
+        scores = {name: score(own, None if own is first else first) for name, own in cases.items()}
+        summary = (*files.summary(), *(line for replay in replays for line in replay.summary()))
+        result = BacktestResult(files.site_id, files.site.capacity_kw, files.site.step_s, since, summary, scores)
+        if page:
+            page.write(render_report(result, cases, files, wind).encode(errors="replace"))
+    return result
+
+
+def feed(
+    scada: Files = None,
+    nwp: Files = None,
+    *,
+    config: File | Settings | None = None,
+    site: str | None = None,
+    capacity_kw: float | None = None,
+    overrides: Mapping[str, object] | None = None,
+    history: bool = False,
+    speed: float | None = None,
+    dry_run: Callable[[Reading | WeatherRun], object] | None = None,
+    progress: bool = False,
+) -> int:
+    """Publish files to the input topics in the order in which they would have arrived, and count the messages.
+
+        feed("last-year.csv", "nwp.csv", config="galecast.toml", history=True)
+
+    The messages are those of `backtest`, which explains the arguments that they share. With `history` the service
+    learns from the readings and publishes nothing. `speed` paces them at that many times real time. `dry_run` is a
+    function to call with each message, in place of Kafka.
+
+    Raises `InputError` for bad files or settings, and `GalecastError` if Kafka cannot be reached.
+    """
+    from galecast.backtesting.sending import paced, send  # a backtest is spared the import of asyncio
+
+    if speed is not None and not speed > 0:
+        raise InputError("speed must be above 0")
+    watcher = Watcher(progress)
+    choice = choose(config, site, capacity_kw, overrides)
+    files = choice.read(scada, nwp)
+    watcher.say(files.summary())
+    with Watcher(progress and dry_run is None).bar("feeding", files.count()) as advance:
+        return send(choice.settings, paced(files, history, speed, advance), dry_run)
+
+
+def _model_names(models: str | Sequence[str]) -> list[str]:
+    names = list(dict.fromkeys([models] if isinstance(models, str) else models))
+    for name in names:
+        if name not in MODEL_NAMES:
+            raise InputError(f"there is no model {name!r}: choose from {', '.join(MODEL_NAMES)}")
+    return names
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    for place, path in enumerate(outputs):
+        if path.resolve() in [other.resolve() for other in inputs + outputs[:place]]:
+            raise InputError(f"{path} is named twice, and writing it would destroy what it holds")
+
+
+def _origin_spacing(files: SiteFiles, every_s: int | None) -> int:
+    step_s = files.site.step_s
+    if every_s is not None and (every_s <= 0 or (every_s % step_s and step_s % every_s)):
+        raise InputError(f"every must be a whole number of the site's {format_duration(step_s)} steps")
+    return every_s or step_s
+
+
+def _first_scored(files: SiteFiles, warm_up_s: int | None) -> datetime:
+    assert files.scada is not None
+    first, span, step_s = int(files.scada.time[0]), int(files.scada.time[-1] - files.scada.time[0]), files.site.step_s
+    if warm_up_s is None:
+        warm_up_s = min(len(np.unique(files.scada.time)) // 4 * step_s, _LONGEST_WARM_UP_S)
+    elif warm_up_s > span:
+        raise InputError(f"a warm-up of {format_duration(warm_up_s)} leaves none of the readings to score")
+    return from_epoch(first + warm_up_s)

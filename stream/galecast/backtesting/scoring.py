@@ -1,0 +1,185 @@
+"""Every score of one model. Each is in % of capacity unless its name says otherwise."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from galecast.backtesting.cases import Cases
+from galecast_models import scores
+from galecast_models.interface import Floats
+
+_OVERALL_HOURS = 24
+_MAPE_FLOOR = 0.05  # of capacity: in a calm the relative error has no bound
+
+
+@dataclass(frozen=True)
+class DieboldMariano:
+    """Of absolute errors. A negative statistic favours the model whose scores hold it."""
+
+    statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class PointScores:
+    """Of the median."""
+
+    cases: int
+    mae_kw: float
+    nmae: float
+    persistence_nmae: float
+    improvement: float
+    """In % of the error of persistence."""
+    against_persistence: DieboldMariano
+    against_first: DieboldMariano | None
+    """Against the first of several models."""
+
+
+@dataclass(frozen=True)
+class IntervalScores:
+    level: float
+    coverage: float
+    """In % of cases."""
+    reliability: float
+    sharpness: float
+
+
+@dataclass(frozen=True)
+class LeadScores(PointScores):
+    """RMSE and its parts are of the mean, which is what minimises them."""
+
+    lead_s: int
+    rmse_kw: float
+    bias_kw: float
+    sde_kw: float
+    nrmse: float
+    persistence_nrmse: float
+    mape: float
+    pinball: float
+    crps: float
+    skill_score: float
+    intervals: tuple[IntervalScores, ...]
+
+
+@dataclass(frozen=True)
+class LimitScores:
+    first_hour: int
+    last_hour: int
+    limit: float
+    nmae: float
+    within: float
+    """P0.1 or P0.2: the % of errors within the limit."""
+    persistence_within: float
+    met: bool
+
+
+@dataclass(frozen=True)
+class Scores:
+    leads: tuple[LeadScores, ...]
+    """Those that have any case."""
+    overall: PointScores | None
+    """Over each hourly lead to 24 h."""
+    limits: tuple[LimitScores, ...]
+
+
+def score(cases: Cases, first: Cases | None = None) -> Scores:
+    """`first` is another model's forecasts from the same origins."""
+    leads = [lead for lead in cases.leads.headline if not np.isnan(cases.outcome(lead)).all()]
+    hourly = [lead for hour, lead in cases.leads.hourly.items() if hour <= _OVERALL_HOURS]
+    limits = (_limit(cases, limit) for limit in scores.GRID_LIMITS)
+    return Scores(
+        tuple(_lead(cases, lead, first) for lead in leads),
+        point_scores(cases, hourly, first) if any(not np.isnan(cases.outcome(h)).all() for h in hourly) else None,
+        tuple(filter(None, limits)),
+    )
+
+
+def point_scores(cases: Cases, leads: list[int], first: Cases | None = None) -> PointScores:
+    """Over several leads, the test takes each origin's mean error as one loss."""
+    outcome = np.array([cases.outcome(lead) for lead in leads])
+    known = ~np.isnan(outcome)
+    counts = known.sum(axis=0)
+    spacing = np.median(np.diff(cases.origins)) if len(cases.origins) > 1 else 1
+
+    def losses(forecast: Floats) -> Floats:
+        sums: Floats = np.abs(forecast - outcome).sum(axis=0, where=known)
+        return sums[counts > 0] / counts[counts > 0]
+
+    def against(other: Floats) -> DieboldMariano:
+        return DieboldMariano(*scores.diebold_mariano(losses(median), losses(other), math.ceil(max(leads) / spacing)))
+
+    median, persistence = _medians(cases, leads), np.broadcast_to(cases.persistence(), outcome.shape)
+    nmae, persistence_nmae = (
+        scores.nmape(outcome[known], f[known], cases.site.capacity_kw) for f in (median, persistence)
+    )
+    return PointScores(
+        cases=int(known.sum()),
+        mae_kw=scores.mae(outcome[known], median[known]),
+        nmae=nmae,
+        persistence_nmae=persistence_nmae,
+        improvement=scores.improvement(nmae, persistence_nmae),
+        against_persistence=against(persistence),
+        against_first=None if first is None else against(_medians(first, leads)),
+    )
+
+
+def _medians(cases: Cases, leads: list[int]) -> Floats:
+    return np.array([cases.median(lead) for lead in leads])
+
+
+def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
+    site, known = cases.site, ~np.isnan(cases.outcome(lead))
+    outcome, mean, quantiles = cases.outcome(lead)[known], cases.mean(lead)[known], cases.quantiles(lead)[:, known]
+    percent, middle, probabilities = 100 / site.capacity_kw, len(site.levels), site.spec.quantiles
+    intervals = []
+    for out, level in enumerate(site.levels, start=1):
+        lower, upper = quantiles[middle - out], quantiles[middle + out]
+        miss = scores.reliability(outcome, lower, upper, level)
+        intervals.append(IntervalScores(level, 100 * level + miss, miss, percent * scores.sharpness(lower, upper)))
+    at_sigmas = _at_skill_probabilities(quantiles, probabilities).clip(0, site.capacity_kw)
+    return LeadScores(
+        **vars(point_scores(cases, [lead], first)),
+        lead_s=lead * site.step_s,
+        rmse_kw=scores.rmse(outcome, mean),
+        bias_kw=scores.bias(outcome, mean),
+        sde_kw=scores.sde(outcome, mean),
+        nrmse=scores.nrmse(outcome, mean, site.capacity_kw),
+        persistence_nrmse=scores.nrmse(outcome, cases.persistence()[known], site.capacity_kw),
+        mape=scores.mape(outcome, quantiles[middle], _MAPE_FLOOR * site.capacity_kw),
+        pinball=percent * scores.pinball(outcome, quantiles, probabilities),
+        crps=percent * scores.crps(outcome, quantiles, probabilities),
+        skill_score=percent * scores.skill_score(outcome, at_sigmas),
+        intervals=tuple(intervals),
+    )
+
+
+def _at_skill_probabilities(quantiles: Floats, probabilities: tuple[float, ...]) -> Floats:
+    """Straight lines between and beyond the site's quantiles on a Gaussian scale, which is exact for a Gaussian."""
+    have, want = (np.array([NormalDist().inv_cdf(p) for p in ps]) for ps in (probabilities, scores.SKILL_PROBABILITIES))
+    above = np.searchsorted(have, want).clip(1, len(have) - 1)
+    weight = ((want - have[above - 1]) / (have[above] - have[above - 1]))[:, None]
+    found: Floats = quantiles[above - 1] + weight * (quantiles[above] - quantiles[above - 1])
+    return found
+
+
+def _limit(cases: Cases, limit: scores.GridLimit) -> LimitScores | None:
+    """None unless the horizon and the data reach all the limit's hours."""
+    hourly, capacity_kw = cases.leads.hourly, cases.site.capacity_kw
+    if limit.last_hour not in hourly or np.isnan(cases.outcome(hourly[limit.last_hour])).all():
+        return None
+    leads = [hourly[hour] for hour in range(limit.first_hour, limit.last_hour + 1)]
+    every = np.array([cases.outcome(lead) for lead in leads])
+    known = ~np.isnan(every)
+    outcome, median = every[known], _medians(cases, leads)[known]
+    persistence = np.broadcast_to(cases.persistence(), every.shape)[known]
+    return LimitScores(
+        first_hour=limit.first_hour,
+        last_hour=limit.last_hour,
+        limit=100 * limit.tolerance,
+        nmae=scores.nmape(outcome, median, capacity_kw),
+        within=scores.share_within(outcome, median, capacity_kw, limit.tolerance),
+        persistence_within=scores.share_within(outcome, persistence, capacity_kw, limit.tolerance),
+        met=bool(limit.is_met(outcome, median, capacity_kw)),
+    )

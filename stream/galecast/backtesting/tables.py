@@ -1,0 +1,109 @@
+"""Scores as tables, for the terminal and for the report."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from rich import box
+from rich.table import Table
+
+from galecast.backtesting.scoring import DieboldMariano, IntervalScores, LeadScores, LimitScores, PointScores, Scores
+from galecast.times import format_duration
+
+_SHOWN_LEVEL = 0.9
+_LEAST_P = 0.001
+_DETAILS: dict[str, Callable[[LeadScores], str]] = {
+    "MAE, kW": lambda lead: number(lead.mae_kw, ",.0f"),
+    "RMSE, kW": lambda lead: number(lead.rmse_kw, ",.0f"),
+    "bias, kW": lambda lead: number(lead.bias_kw, "+,.0f"),
+    "SDE, kW": lambda lead: number(lead.sde_kw, ",.0f"),
+    "MAPE, %": lambda lead: number(lead.mape, ".1f"),
+    "CRPS": lambda lead: number(lead.crps),
+    "skill score SC": lambda lead: number(lead.skill_score),
+}
+
+
+def number(value: float, form: str = ".2f", unit: str = "") -> str:
+    return "–" if math.isnan(value) else f"{value:{form}}{unit}"
+
+
+def lead_table(scores: Scores) -> Table:
+    level = f"in {100 * _shown(scores.leads[0]).level:g}%" if scores.leads else "inside"
+    names = ["cases", "MAE", "persistence", "gain", "p", "RMSE", "pinball", level]
+    table = _table("Errors in % of capacity", ["lead"], names)
+    for lead in scores.leads:
+        rest = number(lead.nrmse), number(lead.pinball), number(_shown(lead).coverage, ".1f", "%")
+        table.add_row(format_duration(lead.lead_s), *_beside_persistence(lead), *rest)
+    if scores.overall:
+        table.add_row("hourly", *_beside_persistence(scores.overall))
+    return table
+
+
+def detail_table(scores: Scores) -> Table:
+    table = _table(None, [""], [format_duration(lead.lead_s) for lead in scores.leads])
+    for name, cell in _DETAILS.items():
+        table.add_row(name, *map(cell, scores.leads))
+    for bands in zip(*(lead.intervals for lead in scores.leads), strict=True):
+        percent = f"{100 * bands[0].level:g}%"
+        table.add_row(f"{percent}: RE, points", *(number(band.reliability, "+.1f") for band in bands))
+        table.add_row(f"{percent}: width", *(number(band.sharpness, ".1f") for band in bands))
+    return table
+
+
+def comparison_table(models: Mapping[str, Scores]) -> Table:
+    first = next(iter(models))
+    title = f"Errors in % of capacity. Gain is over persistence. DM is the Diebold-Mariano statistic against {first}"
+    table = _table(
+        title + ": below zero is better", ["lead", "model"], ["MAE", "gain", "RMSE", "pinball", "CRPS", "DM", "p"]
+    )
+    for leads in zip(*(scores.leads for scores in models.values()), strict=True):
+        for name, lead in zip(models, leads, strict=True):
+            rest = map(number, (lead.nrmse, lead.pinball, lead.crps))
+            table.add_row(format_duration(lead.lead_s), name, *_gain(lead), *rest, *_test(lead.against_first))
+        table.add_section()
+    for name, scores in models.items():
+        if scores.overall:
+            table.add_row("hourly", name, *_gain(scores.overall), "", "", "", *_test(scores.overall.against_first))
+    return table
+
+
+def limit_table(models: Mapping[str, Scores]) -> Table:
+    table = _table(
+        "Grid limits on the mean error", ["leads", "model"], ["limit", "MAE", "", "errors within", "persistence"]
+    )
+    for limits in zip(*(scores.limits for scores in models.values()), strict=True):
+        for name, limit in zip(models, limits, strict=True):
+            table.add_row(f"{limit.first_hour} to {limit.last_hour}h", name, *_verdict(limit))
+    return table
+
+
+def _table(title: str | None, labels: Sequence[str], numbers: Sequence[str]) -> Table:
+    table = Table(
+        *labels, title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
+    )
+    for name in numbers:
+        table.add_column(name, justify="right")
+    return table
+
+
+def _shown(lead: LeadScores) -> IntervalScores:
+    return min(lead.intervals, key=lambda interval: abs(interval.level - _SHOWN_LEVEL))
+
+
+def _beside_persistence(point: PointScores) -> Iterable[str]:
+    error, gain = _gain(point)
+    return f"{point.cases:,}", error, number(point.persistence_nmae), gain, _test(point.against_persistence)[1]
+
+
+def _gain(point: PointScores) -> tuple[str, str]:
+    return number(point.nmae), number(point.improvement, "+.1f", "%")
+
+
+def _test(test: DieboldMariano | None) -> tuple[str, str]:
+    if test is None:
+        return "", ""
+    return number(test.statistic, "+.1f"), f"<{_LEAST_P}" if test.p_value < _LEAST_P else number(test.p_value, ".3f")
+
+
+def _verdict(limit: LimitScores) -> Iterable[str]:
+    shares = (number(share, ".1f", "%") for share in (limit.within, limit.persistence_within))
+    return f"{limit.limit:g}%", number(limit.nmae, ".1f", "%"), "met" if limit.met else "not met", *shares

@@ -1,0 +1,51 @@
+"""Options that several commands share."""
+
+import tomllib
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from galecast.errors import InputError
+
+DEFAULT_CONFIG = Path("galecast.toml")
+
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The settings. Default: galecast.toml, if it is here.")
+]
+Scada = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Readings. Repeat it for several files.")]
+Nwp = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Weather forecasts. Repeat it for several files.")]
+SiteId = Annotated[str | None, typer.Option("--site", metavar="ID", help="Needed if the settings have several.")]
+Capacity = Annotated[float | None, typer.Option(metavar="N", help="The site's capacity, in place of a settings file.")]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A setting of the site, such as scada_file.timezone=Europe/Berlin."
+    ),
+]
+IssuedAt = Annotated[
+    str | None, typer.Option(metavar="TIME", help="When a run that does not say was issued: RFC 3339, or now.")
+]
+
+
+def config_or_default(config: Path | None, capacity_kw: float | None) -> Path | None:
+    return DEFAULT_CONFIG if config is None and capacity_kw is None and DEFAULT_CONFIG.is_file() else config
+
+
+def overrides(assignments: Sequence[str] | None, issued_at: str | None = None) -> dict[str, object]:
+    """Values are text, which the settings convert, except for lists and tables, which are written as in TOML."""
+    found: dict[str, object] = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        try:
+            found[key] = tomllib.loads(f"value = {text}")["value"] if text.startswith(("[", "{", '"')) else text
+        except tomllib.TOMLDecodeError:
+            equals = ""
+        if not equals:
+            raise InputError(f"--set {assignment!r}: write KEY=VALUE, with any list as in TOML")
+    if issued_at is not None:
+        found["nwp_file.issued_at"] = datetime.now(UTC).replace(microsecond=0) if issued_at == "now" else issued_at
+        found["nwp_file.min_lead"] = None
+    return found

@@ -1,0 +1,72 @@
+"""Turbines and capacity: whether the power fits the site, and the sum over a site that lists no turbines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from galecast.engine.measurement import POWER_RANGE
+from galecast.errors import InputError
+from galecast.files.account import Account, counted, is_systematic
+from galecast.files.rows import Rows, starts_of
+from galecast.files.steps import mean_by_bin
+from galecast.settings.site import SiteSettings
+from galecast_models.interface import DAY_S, Floats
+
+_OUTLIERS = 0.1  # more rows out of range than this share are a wrong unit or capacity
+_A_THOUSANDTH = POWER_RANGE[1] / 1000  # all that MW can reach when it is read as kW
+_LOW_PEAK, _LONG_ENOUGH_S = 0.2, 7 * DAY_S  # a week seldom passes without a fifth of capacity
+_ADVICE = "check capacity_kw, or set scada_file.power_unit"
+
+
+def within_capacity(rows: Rows, capacity_kw: Floats | float, account: Account) -> Rows:
+    power_kw = rows.fields["power_kw"]
+    share = power_kw / capacity_kw
+    outside = (share < POWER_RANGE[0]) | (share > POWER_RANGE[1])
+    known = ~np.isnan(share)
+    # One code for "no value", however often it comes, is no sign of a wrong unit.
+    varied = len(np.unique(power_kw[outside])) > 2 or outside[known].all()
+    if varied and (is_systematic(outside[known], _OUTLIERS) or (outside.sum() > 5 and outside[known].mean() > 0.7)):
+        worst = int(np.nanargmax(np.abs(share)))
+        raise InputError(
+            f"{account.name}: power does not fit the capacity: {counted(int(outside.sum()), 'reading')} lie outside it, "
+            f"up to {power_kw[worst]:,.0f} kW against {power_kw[worst] / share[worst]:,.0f} kW "
+            f"at {account.where(rows.place[worst])}: {_ADVICE}"
+        )
+    return rows.skip(outside, "power far outside the capacity", account)
+
+
+def check_scale(rows: Rows, capacity_kw: Floats | float, unit_is_set: bool, account: Account) -> None:
+    """Refuse power that is a thousand times too small. Only the setting can vouch for a calm that looks the same."""
+    power_kw = rows.fields["power_kw"]
+    share = (power_kw / capacity_kw)[power_kw > 0]
+    if not len(share):
+        return
+    peak = float(np.quantile(share, 0.99))
+    found = f"power stays near {100 * peak:.2g}% of capacity or below (its highest is {np.nanmax(power_kw):,.6g} kW)"
+    if peak <= _A_THOUSANDTH and len(share) >= max(3, np.sum(power_kw <= 0) / 4) and not unit_is_set:
+        raise InputError(f"{account.name}: {found}, as if MW were read as kW: {_ADVICE}")
+    if peak < _LOW_PEAK and np.ptp(rows.time) >= _LONG_ENOUGH_S:
+        account.note(f"warning: {found}: {_ADVICE}")
+
+
+def sum_turbines(rows: Rows, names: Sequence[str], site: SiteSettings, account: Account) -> Rows:
+    """Rows are in order of time. Turbines that did not report count as doing what the others did."""
+    count = len(np.unique(rows.group))
+    starts = starts_of(rows.time)
+    bins, equal = np.cumsum(starts) - 1, np.ones(len(rows))
+    reported = np.bincount(bins, ~np.isnan(rows.fields["power_kw"]))
+    fields = {}
+    for name, values in rows.fields.items():
+        if name in ("available_kw", "limit_kw"):  # a turbine that states none is free to give its share
+            stated = np.bincount(bins, ~np.isnan(values))
+            total = np.bincount(bins, np.nan_to_num(values)) + (count - stated) * site.capacity_kw / count
+            fields[name] = np.where(stated > 0, total.round(6), np.nan)
+        elif name == "power_kw":
+            total = np.bincount(bins, np.nan_to_num(values)) * (count / np.maximum(reported, 1))
+            fields[name] = np.where(2 * reported >= count, total.round(6), np.nan)
+        else:
+            fields[name] = mean_by_bin(name, values, bins, equal)
+    account.note(f"{count} turbines are summed, from {min(names)!r} to {max(names)!r}")
+    if scaled := int(((reported < count) & (2 * reported >= count)).sum()):
+        account.note(f"{counted(scaled, 'step')} with turbines missing are scaled up from those that reported")
+    return Rows(rows.time[starts], rows.since[starts], rows.group[starts], rows.place[starts], fields)

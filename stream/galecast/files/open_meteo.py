@@ -1,0 +1,45 @@
+"""What is particular to Open-Meteo's JSON and CSV."""
+
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from galecast.errors import InputError
+from galecast.files.table import Table, table_from_rows
+
+_OFFSET = "utc_offset_seconds"
+
+
+def read_json(path: Path, text: str) -> Table:
+    """The same table as the CSV of that request gives."""
+    try:
+        answer: Any = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if isinstance(answer, list) and len(answer) == 1:
+        answer = answer[0]
+    if not isinstance(answer, dict):
+        raise InputError(f"{path} is a JSON list: only Open-Meteo's answer for one location can be read")
+    blocks = [name for name in ("minutely_15", "hourly") if isinstance(answer.get(name), dict)]
+    if not blocks:
+        reason = f" ({str(answer['reason'])!r})" if "reason" in answer else ""
+        raise InputError(f"{path} is JSON, but not an Open-Meteo answer with hourly or minutely_15 values{reason}")
+    block = max(blocks, key=lambda name: any(key.startswith("wind") for key in answer[name]))
+    series, units = answer[block], answer.get(f"{block}_units")
+    if not all(isinstance(values, list) for values in series.values()) or len(set(map(len, series.values()))) != 1:
+        raise InputError(f"{path}: the lists under {block} are not all of one length")
+    names = [f"{name} ({units[name]})" if isinstance(units, dict) and name in units else name for name in series]
+    body = [["" if value is None else str(value) for value in row] for row in zip(*series.values(), strict=True)]
+    above = [[_OFFSET], [str(answer[_OFFSET])]] if _OFFSET in answer else []
+    return table_from_rows(path, lambda: enumerate([*above, names, *body], start=-len(above)), None)
+
+
+def stated_offset(table: Table) -> str | None:
+    """Open-Meteo keeps one offset throughout a file, even across a clock change."""
+    for names, values in zip(table.preamble, table.preamble[1:], strict=False):
+        found = dict(zip(map(str.strip, names), map(str.strip, values), strict=False)).get(_OFFSET, "")
+        if found.removeprefix("-").isdecimal():
+            hours, minutes = divmod(abs(int(found)) // 60, 60)
+            return f"UTC{'-' if int(found) < 0 else '+'}{hours:02}:{minutes:02}" if int(found) else "UTC"
+    return None

@@ -1,0 +1,106 @@
+"""Which columns give the time, and what the file says of their zone."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from galecast.errors import InputError
+from galecast.files.account import quoted
+from galecast.files.open_meteo import stated_offset
+from galecast.files.spellings import UNKNOWN, is_clock, is_stamp, parse_clock, split_stamp
+from galecast.files.table import TIME_WORDS, Heading, Table
+from galecast.settings.files import TableSettings, find_zone
+
+_CALENDAR = (
+    {"year", "yyyy", "yr", "jahr", "annee", "ano"},
+    {"month", "mo", "monat", "mois", "mes"},
+    {"day", "dd", "tag", "jour", "dia"},
+    {"hour", "hr", "hh", "hhmm", "stunde", "heure", "hora"},
+    {"minute", "min", "minuto"},
+    {"second", "sec"},
+)
+_START = {"start", "begin", "beginning", "from", "von", "beginn", "debut", "inicio"}
+_END = {"end", "ending", "to", "until", "bis", "ende", "fin", "valid", "target"}
+_BOOKKEEPING = {"created", "updated", "modified", "inserted", "received", "exported"}
+_ZONE_IN_NAME = re.compile(
+    r"(?<![a-z])(?:(?:utc|gmt)(?:\s*[+-]\d\d?(?::?\d\d)?)?|cet|mez|eet|wet)(?![a-z])|\w+/[\w/]+", re.I
+)
+
+
+class TimeColumns(NamedTuple):
+    headings: Sequence[Heading]
+    """To be joined in this order."""
+    zone: str | None
+    """From the settings, or else from the file."""
+
+    @property
+    def mark_starts(self) -> bool:
+        return any(_START & set(heading.words) for heading in self.headings)
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.headings))
+
+
+def find_time_columns(table: Table, settings: TableSettings, section: str, taken: Heading | None = None) -> TimeColumns:
+    headings = [table.find(column, f"{section}.time") for column in settings.time]
+    headings = headings or _likely([heading for heading in table.headings if heading is not taken])
+    if not headings:
+        raise InputError(f"{table.path}: no column holds dates and times: set {section}.time. {table.inventory()}")
+    return with_zone(table, headings, settings, section)
+
+
+def with_zone(table: Table, headings: Sequence[Heading], settings: TableSettings, section: str) -> TimeColumns:
+    """An offset that Open-Meteo states is exact, and so outranks the setting."""
+    zone = stated_offset(table) or settings.timezone or _zone_in_names(headings)
+    if zone is None and (zone := table.stated(r"time\s*zone|zeitzone|tz")) and find_zone(zone) is None:
+        raise InputError(f"{table.path} gives its time zone as {quoted(zone)}: set {section}.timezone to an IANA name")
+    return TimeColumns(headings, zone)
+
+
+def _zone_in_names(headings: Sequence[Heading]) -> str | None:
+    for heading in headings:
+        for found in _ZONE_IN_NAME.findall(f"{heading.text} {heading.unit_text}"):
+            name = found if "/" in found else found.upper().replace("MEZ", "CET")
+            if find_zone(name):
+                return name
+    return None
+
+
+def _likely(headings: list[Heading]) -> list[Heading]:
+    dated = [heading for heading in headings if heading.holds(is_stamp)]
+    whole = [heading for heading in dated if heading.holds(_has_time_of_day) and not _is_date_part(heading, headings)]
+    if whole:
+        return [max(whole, key=_merit)]
+    clocks = [heading for heading in headings if heading.holds(_is_time_of_day)]
+    parts = [next((h for h in headings if h.words[:1] and h.words[0] in names), None) for names in _CALENDAR]
+    numbered = [h for h in headings if TIME_WORDS & set(h.words) and h.holds(_is_count) and h not in dated]
+    times = [max(clocks, key=_merit)] if clocks else [part for part in parts[3:] if part] or numbered[-1:]
+    if dated:
+        return [max(dated, key=_merit), *times]
+    if all(parts[:3]) and times:
+        return [*filter(None, parts[:3]), *times]
+    return [*numbered[:1], *(time for time in times if time not in numbered[:1])] if numbered else []
+
+
+def _is_date_part(heading: Heading, headings: list[Heading]) -> bool:
+    """A spreadsheet gives a date the time 00:00, and a time of day the date of its own epoch."""
+    at_midnight = all(parse_clock(split_stamp(cell)[1]).seconds == 0 for cell in heading.sample)
+    return at_midnight and any(other.holds(_is_time_of_day) for other in headings)
+
+
+def _has_time_of_day(cell: str) -> bool:
+    return split_stamp(cell)[0].strip().lower() != cell.strip().lower()
+
+
+def _is_time_of_day(cell: str) -> bool:
+    return is_clock(re.sub(r"^(1899|1900)-\d\d-\d\d[ T]", "", cell))
+
+
+def _is_count(cell: str) -> bool:
+    return bool(re.fullmatch(r"\s*\d+([.,]\d+)?\s*", cell))
+
+
+def _merit(heading: Heading) -> tuple[bool, ...]:
+    words = set(heading.words)
+    exact = "utc" in words or heading.holds(lambda cell: parse_clock(split_stamp(cell)[1]).offset_s != UNKNOWN)
+    return not words & _BOOKKEEPING, heading.text == "time", bool(words & _END), exact, bool(words & TIME_WORDS)

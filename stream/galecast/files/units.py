@@ -1,0 +1,68 @@
+"""Units as headers write them, and how each converts to the contract's."""
+
+import re
+from typing import NamedTuple
+
+from galecast_models.interface import Floats
+
+
+class Unit(NamedTuple):
+    name: str
+    quantity: str
+    scale: float = 1.0
+    shift: float = 0.0
+
+    def convert(self, values: Floats) -> Floats:
+        # Rounding removes the binary noise of the conversion, and nothing that was measured.
+        return values if (self.scale, self.shift) == (1, 0) else (values * self.scale + self.shift).round(6)
+
+
+_SPELLINGS = {
+    Unit("W", "power", 1e-3): "w watt watts вт",
+    Unit("kW", "power"): "kw kilowatt kilowatts квт",
+    Unit("MW", "power", 1e3): "mw megawatt megawatts мвт",
+    Unit("GW", "power", 1e6): "gw",
+    Unit("Wh", "energy", 1e-3): "wh",
+    Unit("kWh", "energy"): "kwh",
+    Unit("MWh", "energy", 1e3): "mwh",
+    Unit("m/s", "speed"): "m/s ms ms-1 mps m/sec м/с",
+    Unit("km/h", "speed", 1 / 3.6): "km/h kmh kph kmh-1 kmph km/hr",
+    Unit("kn", "speed", 1852 / 3600): "kn kt kts knot knots",
+    Unit("mph", "speed", 0.44704): "mph mp/h mi/h",
+    Unit("°", "angle"): "° º deg degree degrees grad degreetrue degreestrue",
+    Unit("rad", "angle", 57.29577951308232): "rad radians",
+    Unit("°C", "temperature"): "°c ºc ℃ c degc celsius",
+    Unit("K", "temperature", 1, -273.15): "k kelvin",
+    Unit("°F", "temperature", 5 / 9, -160 / 9): "°f f degf fahrenheit",
+    Unit("hPa", "pressure"): "hpa mbar mb",
+    Unit("Pa", "pressure", 0.01): "pa",
+    Unit("kPa", "pressure", 10): "kpa",
+    Unit("%", "share"): "% percent pct",
+    Unit("other", "other"): "kvar mvar var kva mva kvarh rpm v kv a hz h s pu w/m2",
+}
+_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_BRACKETED = re.compile(r"[(\[{（]([^()\[\]{}（）]*)[)\]}）]")
+_LAST_WORD = re.compile(r"(?:^|[\s_,/.-]|(?<=[a-z])(?=[A-Z]))((?:k?m[/_ ][sh])|[°%]?[A-Za-z]*)$")
+
+
+def find_unit(text: str) -> Unit | None:
+    return _UNITS.get(re.sub(r"[\s()\[\]*^_.]", "", text.lower()))
+
+
+def unit_named(name: str) -> Unit:
+    return _UNITS[name.lower()]
+
+
+def split_unit(name: str) -> tuple[str, Unit | None]:
+    """A column's name without its unit, and that unit: from `Power [MW]`, `power_mw` or `kW`."""
+    for match in _BRACKETED.finditer(name):
+        if unit := find_unit(match[1]):
+            return name[: match.start()] + " " + name[match.end() :], unit
+    for start in range(len(name)):
+        last = _LAST_WORD.match(name, start)
+        # One letter is more often a label, as in `Turbine A`, than a unit.
+        if last and (len(last[1]) > 1 or last[1] in ("W", "w", "%", "°")) and (unit := find_unit(last[1])):
+            return name[:start], unit
+    for match in re.finditer(r"(?i)(?<![a-z])[kmg]wh?(?![a-z])", name):
+        return name[: match.start()] + " " + name[match.end() :], find_unit(match[0])
+    return name, None
