@@ -60,7 +60,7 @@ class Dependence:
         # Rounded, so that sites and days share a factorisation.
         self._smoothness = round(float(np.clip(math.log(long / short, self._lags[1]), *SMOOTHNESS_RANGE)), 1)
         self._memory = float(f"{self._lags[1] / long ** (1 / self._smoothness):.2g}")
-        leads = np.arange(1, self._spec.horizon + 1)
+        leads = np.arange(1, self._spec.horizon + 1, dtype=float)
         ends, starts, across = (
             _correlation(lag, self._memory, self._smoothness)
             for lag in (leads, np.maximum(leads - self._span, 1), np.array(self._span))

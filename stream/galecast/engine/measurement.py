@@ -11,7 +11,7 @@ from galecast.times import format_duration, format_time, from_epoch
 POWER_RANGE = (-0.15, 1.2)  # of capacity: idle turbines draw power, and gusts overshoot the nameplate
 HIGHEST_WIND_SPEED = 100.0
 SNAP_STEPS = 0.25
-AT_LIMIT = 0.02  # of capacity: a controller holds power about this close under its set-point
+AT_LIMIT = (-0.02, 0.1)  # of capacity: a controller holds power just under its set-point, and takes time to reach it
 
 
 class Measurement(NamedTuple):
@@ -54,8 +54,8 @@ def step_of(time: datetime, step_s: int) -> int:
 
 
 def is_at_limit(power_kw: float, limit_kw: float, available_kw: float) -> bool:
-    """A limit that the wind does not reach, or that the machines could not, holds nothing back."""
-    return limit_kw < available_kw and power_kw >= limit_kw - AT_LIMIT * available_kw
+    """A limit holds nothing back if the wind does not reach it, the machines could not, or it is not obeyed."""
+    return limit_kw < available_kw and AT_LIMIT[0] * available_kw <= power_kw - limit_kw <= AT_LIMIT[1] * available_kw
 
 
 def too_late(step: int, step_s: int) -> Rejected:

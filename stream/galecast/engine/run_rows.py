@@ -29,7 +29,8 @@ def from_message(message: WeatherRun) -> Floats:
     others = map(series, (message.temperature, message.pressure, message.humidity))
     times = [round(time.timestamp()) for time in message.time]
     # Adding zero turns -0.0 into 0.0, as saving would.
-    return np.rint(np.column_stack([times, speed, direction, *others]) * _UNITS) / _UNITS + 0.0
+    rows: Floats = np.rint(np.column_stack([times, speed, direction, *others]) * _UNITS) / _UNITS + 0.0
+    return rows
 
 
 def merge(held: Floats, part: Floats) -> Floats:

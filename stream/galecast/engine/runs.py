@@ -110,7 +110,7 @@ class Runs:
 
     def _lay(self) -> tuple[Weather, Floats]:
         """The weather from `_start`, and the newest issue time behind each of its steps (0 for none)."""
-        times = self._spec.step_s * (self._start + np.arange(2 * self._reach + self._spec.horizon + 1))
+        times = self._spec.step_s * (self._start + np.arange(2 * self._reach + self._spec.horizon + 1, dtype=float))
         grids = {source: self._lay_source(source, times) for source in sorted({name for name, _ in self._released})}
         grids = {source: grid for source, grid in grids.items() if not np.isnan(grid[:, Field.SPEED]).all()}
         if not grids:

@@ -15,7 +15,8 @@ IDLE = 0.02
 RATED = 0.9
 STRONG_MEASURED, STRONG_NWP = 0.25, 0.6  # what the wind must promise for idling to be a fault; NWP errs far more
 STORM_MARGIN = 7.0  # m/s under the cut-out speed, from which gusts stop turbines and a stop is no fault
-LEAST_SHORTFALL, SHORTFALL_SCATTERS = 0.15, 3.0
+SHORTFALL_SCATTERS = 3.0
+LEAST_SHORTFALL, SURE_SHORTFALL = 0.15, 0.3  # frequent curtailment widens the scatter, so that needs a ceiling
 PLATEAU = 0.004  # how far a controller lets power wander from its set-point
 LEAST_REPEATS = 5
 CHANCE_OF_REPEATS = 1e-4  # a coarse meter repeats itself, so a freeze is a run less likely than this
@@ -76,6 +77,7 @@ class Sensors:
         wind_speed = _unless_frozen(streaks, seen.wind_speed)
         if math.isnan(share):
             return Verdict.SOUND, wind_speed
+        streaks.step = seen.step
         if censored:
             streaks.power_repeats = streaks.on_plateau = streaks.idle = streaks.idle_in_wind = 0
             streaks.short = streaks.frozen = streaks.stopped = 0
@@ -94,10 +96,13 @@ class Sensors:
         if stopped or frozen:
             return Verdict.STOPPED if stopped else Verdict.FROZEN, wind_speed
         # A fault must not teach the curves to expect it before it has lasted long enough to be called one.
-        doubtful = streaks.short or streaks.idle_in_wind or (streaks.on_plateau and abs(shortfall) > LEAST_SHORTFALL)
-        weight = DOUBTFUL_WEIGHT if doubtful else 1.0
-        self.measured_curve.learn(wind_speed, share - measured, weight)
-        self.nwp_curve.learn(nwp_speed, share - forecast, weight)
+        doubtful = has_anemometer and shortfall > LEAST_SHORTFALL
+        for curve, speed, error in (
+            (self.measured_curve, wind_speed, share - measured),
+            (self.nwp_curve, nwp_speed, share - forecast),
+        ):
+            flat_and_far = streaks.on_plateau and abs(error) > LEAST_SHORTFALL
+            curve.learn(speed, error, DOUBTFUL_WEIGHT if doubtful or flat_and_far else 1.0)
         return Verdict.HELD_BACK if held_back else Verdict.SOUND, wind_speed
 
     def save(self) -> Arrays:
@@ -119,7 +124,6 @@ class Sensors:
         if abs(step - streaks.step) > self._longest_gap:
             streaks = _Streaks()
             self._live, self._late = (self._live, streaks) if late else (streaks, self._late)
-        streaks.step = step
         return streaks
 
     def _is_stopped(self, streaks: _Streaks, share: float, promised: float, has_anemometer: bool) -> bool:
@@ -156,7 +160,8 @@ class Sensors:
             streaks.plateau_level, streaks.on_plateau = share, 0
         is_short = shortfall > LEAST_SHORTFALL and share >= IDLE
         is_flat = streaks.on_plateau >= self._nwp_patience and share >= LEAST_SHORTFALL
-        streaks.short = streaks.short + 1 if is_short and (is_flat or shortfall > SHORTFALL_SCATTERS * scatter) else 0
+        is_far = not math.isnan(scatter) and shortfall > min(SHORTFALL_SCATTERS * scatter, SURE_SHORTFALL)
+        streaks.short = streaks.short + 1 if is_short and (is_flat or is_far) else 0
         return streaks.short >= self._measured_patience
 
 

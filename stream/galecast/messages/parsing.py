@@ -14,7 +14,7 @@ Kind: TypeAlias = Literal["scada", "nwp", "tick"]
 MAX_MESSAGE_BYTES = 512 * 1024  # so that a journalled message still fits in a Kafka record
 CLOCK_TOLERANCE = timedelta(hours=1)
 _MODELS: dict[Kind, type[Message]] = {"scada": Reading, "nwp": WeatherRun, "tick": Tick}
-_KINDS: dict[type[Message], Kind] = {Schedule: "scada"} | {model: kind for kind, model in _MODELS.items()}
+_KINDS: dict[type[Message], Kind] = {Reading: "scada", Schedule: "scada", WeatherRun: "nwp", Tick: "tick"}
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 

@@ -16,10 +16,10 @@ DAY = 144
 
 def test_only_a_reading_at_its_limit_is_censored_and_flagged(echo):
     site = new_site()
-    cases = [(20_000, 60_000), (59_500, 60_000), (0, 0), (CAPACITY_KW, CAPACITY_KW)]
+    cases = [(20_000, 60_000), (59_500, 60_000), (0, 0), (CAPACITY_KW, CAPACITY_KW), (HALF, 0)]
     flags = [read(site, step, power, limit_kw=limit)[0]["flags"] for step, (power, limit) in enumerate(cases)]
-    assert [observation.censored for observation in learnt(site)] == [False, True, True, False]
-    assert ["curtailed" in raised for raised in flags] == [False, True, True, False]
+    assert [observation.censored for observation in learnt(site)] == [False, True, True, False, False]
+    assert ["curtailed" in raised for raised in flags] == [False, True, True, False, False]
 
 
 def test_a_limit_caps_what_is_delivered_and_possible_power_stands_beside_it(echo):

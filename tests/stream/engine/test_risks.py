@@ -97,3 +97,14 @@ def test_scenarios_learn_how_long_the_sites_errors_last(memory):
     for lag in (1, 6, 24):
         assert np.corrcoef(paths[:, -1], paths[:, -1 - lag])[0, 1] == pytest.approx(np.exp(-lag / memory), abs=0.1)
     assert dependence.across_span[-1] == pytest.approx(np.exp(-24 / memory), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "day", [np.zeros(289), np.linspace(0, 1e-3, 289), np.arange(289.0) % 2], ids=["flat", "smooth", "rough"]
+)
+def test_scenarios_survive_months_of_degenerate_readings(day):
+    dependence = Dependence(new_site(step="5min", horizon="72h").spec, span=48)
+    for number in range(400):
+        dependence.learn_day(day + number % 2 * day[-1] * 500)
+    assert dependence.normal_paths(200, [0]).std() == pytest.approx(1, abs=0.15)
+    assert np.abs(dependence.across_span).max() <= 1

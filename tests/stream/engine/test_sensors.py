@@ -93,6 +93,12 @@ def test_in_a_stop_delivery_returns_by_degrees_to_possible_power(echo):
     assert 0.7 * CAPACITY_KW < forecast.median_kw[-1] < 0.8 * CAPACITY_KW
 
 
+def test_a_stop_is_forgotten_in_a_long_silence(echo):
+    site = new_site()
+    stuck_flags(site, 0.0, 12 + GUSTS)
+    assert ["possible" in tick(site, step)[0] for step in range(41, 80)] == [True] * 36 + [False] * 3
+
+
 def test_days_of_a_dead_meter_do_no_lasting_damage():
     farm = changed(synthetic_farm(days=8, seed=4), 0, 7 * 144, lambda reading: {"backfill": True})
     dead = changed(farm, 4 * 144, 7 * 144, lambda reading: {"power_kw": 100 * np.sin(reading.wind_speed * 99).item()})

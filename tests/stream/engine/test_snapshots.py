@@ -10,6 +10,7 @@ from galecast.engine.site import Site
 from galecast.errors import Rejected, SnapshotError
 from galecast.messages.inputs import Reading, Schedule, Tick, WeatherRun
 from galecast.settings.site import MAX_LEVELS, MAX_SCENARIO_VALUES, MAX_TURBINES, SiteSettings
+from galecast_models.registry import MODEL_NAMES
 from tests.support.farm import CAPACITY_KW, HOUR, START, STEP, synthetic_farm
 from tests.support.sites import at, changed, learnt, new_site, play, read, send
 
@@ -72,6 +73,13 @@ def test_restores_at_random_steps_change_no_bit_of_the_default_model():
         new_site(turbines=TURBINES), messages, lambda site: rng.random() < (0.3 if site.model.refit else 0.04)
     )
     assert restored == straight
+
+
+@pytest.mark.parametrize("model", MODEL_NAMES)
+def test_no_model_fails_under_the_conditions(model):
+    site = new_site(turbines=TURBINES, model=model, horizon="2h")
+    play_on(site, unruly_farm(3))
+    assert (site.model.failures, site.model.last_failure) == (0, "")
 
 
 def test_a_site_that_has_heard_nothing_can_be_saved():
@@ -193,7 +201,7 @@ def noisy_run(rng, issued_at, source, hours):
 
 
 def test_the_largest_site_fits_in_kafka_messages():
-    """The longest horizon at the shortest step, with the most levels, scenarios and sources, and a year's NWP waiting."""
+    """The longest horizon at the shortest step, with the most levels, scenarios, sources and waiting NWP."""
     rng, step, capacity_kw = np.random.default_rng(0), STEP / 2, 9_000_000
     levels = np.linspace(0.04, 0.99, MAX_LEVELS).tolist()
     site = new_site(

@@ -1,0 +1,24 @@
+"""The message reference agrees with the code."""
+
+import re
+from pathlib import Path
+
+from galecast.errors import Reason
+from galecast.messages.forecast import Flag
+from galecast.messages.inputs import Reading, Schedule, WeatherRun
+from galecast.messages.parsing import parse
+from galecast.messages.published import ForecastMessage
+
+REFERENCE = (Path(__file__).parents[3] / "docs" / "messages.md").read_text(encoding="utf-8")
+
+
+def test_the_examples_are_valid():
+    reading, schedule, run, forecast = (text.encode() for text in re.findall(r"```json\n(.*?)```", REFERENCE, re.S))
+    parsed = [parse("scada", reading), parse("scada", schedule), parse("nwp", run)]
+    assert [type(message) for message in parsed] == [Reading, Schedule, WeatherRun]
+    assert ForecastMessage.model_validate_json(forecast).site == "north"
+
+
+def test_every_flag_reason_and_input_field_is_explained():
+    names = [*Flag, *Reason, *Reading.model_fields, *Schedule.model_fields, *WeatherRun.model_fields]
+    assert [name for name in names if f"`{name}`" not in REFERENCE] == []
