@@ -30,6 +30,10 @@ class SlidingWindow:
     def refactor(self, covariance: Floats, targets: Floats) -> None:
         """Start afresh from a whole C, in O(M³)."""
         self.factor[:] = cholesky(covariance, check_finite=False)
+        self.retarget(targets)
+
+    def retarget(self, targets: Floats) -> None:
+        """Change the targets and keep the points, in O(M²)."""
         self.targets[:] = targets
         self.weights[:] = solve(self.factor, self.targets)
 
