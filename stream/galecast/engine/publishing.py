@@ -7,11 +7,12 @@ from scipy.special import ndtri
 
 from galecast.engine.conditions import Conditions
 from galecast.engine.delivery import allow_for_stop, quantile_weights, restrict
-from galecast.engine.kilowatts import resolution, to_kilowatts
+from galecast.engine.kilowatts import to_kilowatts
 from galecast.engine.recent import RecentReadings
 from galecast.engine.risks import cut_out_chances, ramp_chances, wind_memory
 from galecast.engine.runs import Runs
 from galecast.engine.scenarios import through_quantiles
+from galecast.messages.decimals import power_places
 from galecast.messages.forecast import Flag, Forecast, Interval, Power, Ramps
 from galecast.settings.site import SiteSettings
 from galecast.times import from_epoch
@@ -28,7 +29,7 @@ class Publisher:
     ) -> None:
         self._id, self._settings, self._spec = site_id, settings, settings.spec
         self._runs, self._recent, self._conditions = runs, recent, conditions
-        self._capacity_kw, self._units_per_kw = settings.capacity_kw, resolution(settings.capacity_kw)
+        self._capacity_kw, self._units_per_kw = settings.capacity_kw, 10.0 ** power_places(settings.capacity_kw)
         self._ramp_kw = round(settings.ramp_size * self._capacity_kw * self._units_per_kw) / self._units_per_kw
         self._probabilities = np.array(self._spec.quantiles)
         self._weights = quantile_weights(self._probabilities)

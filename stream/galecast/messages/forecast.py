@@ -1,12 +1,14 @@
 """The forecast that a site publishes."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import orjson
 
+from galecast.messages.decimals import CHANCE_PLACES, json_arrays, power_places
 from galecast_models.interface import Floats
 
 SCHEMA = 1
@@ -74,7 +76,16 @@ class Forecast:
 
     def to_json(self) -> bytes:
         """The message as it is published."""
-        message: dict[str, Any] = {
+        series = [*_power_series(self), self.ramps.up, self.ramps.down]
+        if self.cut_out is not None:
+            series.append(self.cut_out)
+        if self.possible is not None:
+            series += _power_series(self.possible)
+        if self.scenarios_kw is not None:
+            series += [*self.scenarios_kw]
+        # The fields below take these in the same order.
+        written = iter(json_arrays(series, max(power_places(self.capacity_kw), CHANCE_PLACES)))
+        message = {
             "schema": SCHEMA,
             "site": self.site,
             "origin": self.origin,
@@ -83,17 +94,34 @@ class Forecast:
             "model": self.model,
             "flags": self.flags,
             "nwp_issued_at": self.nwp_issued_at,
-            **_power_fields(self),
-            "ramps": self.ramps._asdict(),
-            "cut_out": self.cut_out,
+            **_power_fields(self, written),
+            "ramps": {
+                "size_kw": self.ramps.size_kw,
+                "span_s": self.ramps.span_s,
+                "up": next(written),
+                "down": next(written),
+            },
+            "cut_out": None if self.cut_out is None else next(written),
         }
         if self.possible is not None:
-            message["possible"] = _power_fields(self.possible)
+            message["possible"] = _power_fields(self.possible, written)
         if self.scenarios_kw is not None:
-            message["scenarios_kw"] = self.scenarios_kw
+            message["scenarios_kw"] = [*written]
         return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
 
 
-def _power_fields(power: Forecast | Power) -> dict[str, Any]:
-    intervals = [{"level": level, "lower_kw": lower, "upper_kw": upper} for level, lower, upper in power.intervals]
-    return {"mean_kw": power.mean_kw, "median_kw": power.median_kw, "intervals": intervals}
+def _power_series(power: Forecast | Power) -> list[Floats]:
+    series = [power.mean_kw, power.median_kw]
+    for _, lower_kw, upper_kw in power.intervals:
+        series += lower_kw, upper_kw
+    return series
+
+
+def _power_fields(power: Forecast | Power, written: Iterator[object]) -> dict[str, object]:
+    return {
+        "mean_kw": next(written),
+        "median_kw": next(written),
+        "intervals": [
+            {"level": level, "lower_kw": next(written), "upper_kw": next(written)} for level, _, _ in power.intervals
+        ],
+    }
