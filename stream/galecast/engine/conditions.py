@@ -44,8 +44,8 @@ class Conditions:
         share, censored = self.restrictions.possible(seen)
         verdict, wind_speed = self.sensors.judge(seen, share, censored, nwp_speed, late)
         stuck = verdict in _STUCK
+        self.restrictions.declare(seen)
         if not late:
-            self.restrictions.declare(seen)
             self._raised = (math.isnan(seen.power_kw), stuck, censored or verdict is _HELD_BACK, seen.turbines_missing)
         return Observation(seen.step, math.nan if stuck else share, wind_speed, seen.wind_direction, censored)
 

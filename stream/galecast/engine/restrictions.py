@@ -28,17 +28,21 @@ class Restrictions:
         self._live_kw = (math.inf, math.inf)
 
     def plan(self, message: Schedule) -> None:
-        if message.time.timestamp() < self._sent_s:
-            raise Rejected(
-                Reason.TOO_LATE, f"the site has a newer schedule, of {format_time(from_epoch(self._sent_s))}"
-            )
-        self._set_sent(_rows(message.schedule), message.time.timestamp())
+        periods, time_s = _rows(message.schedule), message.time.timestamp()
+        held = format_time(from_epoch(self._sent_s))
+        if time_s < self._sent_s:
+            raise Rejected(Reason.TOO_LATE, f"the site has a newer schedule, of {held}")
+        if time_s == self._sent_s and not np.array_equal(periods, self._sent):
+            raise Rejected(Reason.CONFLICT, f"the site has another schedule of {held}: give this one a later time")
+        self._set_sent(periods, time_s)
 
     def planned_available_kw(self, step: int) -> float:
         return self._planned_kw(step)[0]
 
     def declare(self, measurement: Measurement) -> None:
-        """Take the newest step's word on the present. A step without power keeps what it does not state."""
+        """Take the newest reading's word on the present. A step without power keeps what it does not state."""
+        if measurement.step < self._live_step:
+            return
         available_kw, limit_kw = measurement.available_kw, measurement.limit_kw
         if math.isnan(measurement.power_kw):
             if math.isnan(available_kw) and math.isnan(limit_kw):

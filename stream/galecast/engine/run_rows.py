@@ -7,11 +7,13 @@ which is finer than any weather model and lets a snapshot hold them exactly in a
 import numpy as np
 from numpy.typing import NDArray
 
+from galecast.engine.interpolation import WIDEST_SPACING_S
 from galecast.messages.inputs import WeatherRun
 from galecast_models.interface import Floats
 
 _TIME, _SPEED, _DIRECTION = range(3)
 _COLUMNS = 6
+VALUES = _COLUMNS - 1
 _UNITS = 100
 _NULL = 2**17 - 1  # above any value in hundredths, and short, so that it compresses like one
 EMPTY = np.empty((0, _COLUMNS))
@@ -51,11 +53,21 @@ def with_vectors(run: Floats) -> Floats:
     return np.column_stack([run[:, :_DIRECTION], np.sin(angle), np.cos(angle), run[:, _DIRECTION + 1 :]])
 
 
-def unbroken_until(run: Floats, start_s: float) -> float:
-    """The time up to which the run has a speed in every row after `start_s`; `start_s` if it has none there."""
-    tail = run[run[:, _TIME] > start_s]
-    unbroken = tail[np.logical_and.accumulate(~np.isnan(tail[:, _SPEED]))]
-    return float(unbroken[-1, _TIME]) if len(unbroken) and run[0, _TIME] <= start_s else start_s
+def first_value_after(run: Floats, times_s: Floats) -> int | None:
+    """The first row with a value later than its column's time in `times_s`."""
+    rows = np.flatnonzero(((run[:, [_TIME]] > times_s) & ~np.isnan(run[:, _SPEED:])).any(axis=1))
+    return rows.item(0) if len(rows) else None
+
+
+def unbroken_until(run: Floats, start_s: float) -> Floats:
+    """For each value column, the time up to which it can be interpolated all the way from `start_s`."""
+    if not run[0, _TIME] <= start_s < run[-1, _TIME]:
+        return np.full(VALUES, start_s)
+    tail = run[np.searchsorted(run[:, _TIME], start_s, "right") - 1 :]
+    times = tail[:, [_TIME]]
+    usable = ~np.isnan(tail[:, _SPEED:]) & (np.diff(times, axis=0, prepend=start_s) <= WIDEST_SPACING_S)
+    until: Floats = np.where(np.logical_and.accumulate(usable), times, start_s).max(axis=0, initial=start_s)
+    return until
 
 
 def to_integers(runs: list[Floats]) -> NDArray[np.int64]:

@@ -8,14 +8,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from galecast.engine import run_rows
-from galecast.engine.interpolation import close_seams, fill_from_run
+from galecast.engine.interpolation import WIDEST_SPACING_S, close_seams, fill_from_run
+from galecast.engine.repeats import Repeats, digest_of
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import WeatherRun
 from galecast_models.interface import DAY_S, HOUR_S, NO_WEATHER, Arrays, Field, Floats, ModelSpec, Weather
 
 MAX_SOURCES = 8
-MAX_HELD_RUNS = 2000
-MAX_HELD_TIMES = 40_000  # a year of daily runs can wait for its readings, and a snapshot still fits in a Kafka record
+# Years of runs can wait for their readings, in 12 MB.
+MAX_HELD_RUNS = 5000
+MAX_HELD_TIMES = 250_000
 REACH_S = DAY_S + 6 * HOUR_S  # a day (of late readings behind, of origins ahead) and room for models to smooth
 
 _Shelf: TypeAlias = dict[tuple[str, int], Floats]
@@ -30,20 +32,20 @@ class Runs:
         self._day, self._reach = spec.steps(DAY_S), spec.steps(REACH_S)
         self._waiting: _Shelf = {}
         self._released: _Shelf = {}
+        self._repeats = Repeats()
         self._next_release_s = math.inf
         self._expires = 0
         self._build(0)
 
     def add(self, message: WeatherRun) -> None:
         key = (message.source, math.ceil(message.issued_at.timestamp()))
-        run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), run_rows.from_message(message))
-        held = [*self._released.items(), *(self._waiting | {key: run}).items()]
-        if len({source for (source, _), _ in held}) > MAX_SOURCES:
-            raise Rejected(Reason.OVER_LIMIT, f"a site can have {MAX_SOURCES} NWP sources at once")
-        if len(held) > MAX_HELD_RUNS or sum(len(rows) for _, rows in held) > MAX_HELD_TIMES:
-            limits = f"{MAX_HELD_RUNS} NWP runs or {MAX_HELD_TIMES} valid times"
-            raise Rejected(Reason.OVER_LIMIT, f"a site can hold {limits}: send the readings that they wait for")
+        part = run_rows.from_message(message)
+        if self._repeats.has(digest := digest_of(*key, part)):
+            return
+        run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), part)
+        _check_limits(self._released, self._waiting | {key: run})
         self._waiting[key] = run
+        self._repeats.note(digest, part[:, 0].max())
         self._next_release_s = min(self._next_release_s, key[1])
 
     def advance(self, origin: int) -> None:
@@ -55,6 +57,7 @@ class Runs:
         if origin >= self._expires or is_news or not _same(self._lay()[0], self.weather):
             self._build(origin)
             self._expires = origin + self._day
+            self._repeats.forget_before(self._start * self._spec.step_s - WIDEST_SPACING_S)
 
     def cover(self, origin: int) -> tuple[int, bool]:
         """The issue time of the newest run used over the horizon (0 for none), and whether runs reach its end."""
@@ -77,11 +80,13 @@ class Runs:
             "sources": np.frombuffer(json.dumps(sources).encode(), np.uint8),
             "index": np.array(index, np.int64),
             "counters": np.array([len(self._released), self._start + self._reach, self._expires]),
+            "repeats": self._repeats.marks,
             "rows": run_rows.to_integers([rows for _, rows in held]),
         }
 
     def restore(self, state: Arrays, saved: ModelSpec) -> None:
         sources, rows = json.loads(state["sources"].tobytes()), run_rows.from_integers(state["rows"])
+        self._repeats.marks = state["repeats"]
         released, built_at, expires = state["counters"].tolist()
         for place, (source, issued_s, length) in enumerate(state["index"].tolist()):
             shelf = self._released if place < released else self._waiting
@@ -95,7 +100,8 @@ class Runs:
         is_news = False
         for key in [key for key in self._waiting if key[1] <= now_s]:
             run = self._waiting.pop(key)
-            is_news |= run[-1, 0] > now_s and all(held < key for held in self._released if held[0] == key[0])
+            if not is_news and run[-1, 0] > now_s:
+                is_news = all(held < key for held in self._released if held[0] == key[0])
             self._released[key] = run_rows.merge(self._released[key], run) if key in self._released else run
         self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
         return is_news
@@ -127,17 +133,27 @@ class Runs:
     def _lay_source(self, source: str, times: Floats) -> Floats:
         """Fill a grid from the newest run to the oldest, and let go of the rows that no later grid can use."""
         grid = np.full((len(times), len(Field)), np.nan)
-        # The newest run keeps all that is not past, as more of its parts may come.
-        unclaimed_s = float(times[0])
+        # For each field, the time after which no newer run has it. The newest keeps all that is not past.
+        unclaimed_s = np.full(run_rows.VALUES, times[0])
         for key in sorted((key for key in self._released if key[0] == source), reverse=True):
             run = self._released.pop(key)
             low, high = fill_from_run(grid, int(times[0]), self._spec.step_s, key[1], run_rows.with_vectors(run))
-            if run[-1, 0] > unclaimed_s:
-                low, high = min(low, max(int(np.searchsorted(run[:, 0], unclaimed_s)) - 1, 0)), len(run)
+            if (wanted := run_rows.first_value_after(run, unclaimed_s)) is not None:
+                low, high = min(low, max(wanted - 1, 0)), len(run)
             if low < high:
                 self._released[key] = run[low:high].copy()
-            unclaimed_s = max(unclaimed_s, run_rows.unbroken_until(run, float(times[-1])))
+            unclaimed_s = np.maximum(unclaimed_s, run_rows.unbroken_until(run, float(times[-1])))
         return grid
+
+
+def _check_limits(released: _Shelf, waiting: _Shelf) -> None:
+    if len({source for source, _ in (*released, *waiting)}) > MAX_SOURCES:
+        raise Rejected(Reason.OVER_LIMIT, f"a site can have {MAX_SOURCES} NWP sources at once")
+    runs = [*released.values(), *waiting.values()]
+    if len(runs) > MAX_HELD_RUNS or sum(map(len, runs)) > MAX_HELD_TIMES:
+        limits = f"{MAX_HELD_RUNS} NWP runs and {MAX_HELD_TIMES} valid times"
+        advice = "send the readings that they wait for, then this run again"
+        raise Rejected(Reason.OVER_LIMIT, f"a site can hold {limits}: {advice}")
 
 
 def _same(one: Weather, other: Weather) -> bool:

@@ -120,6 +120,7 @@ class Sensors:
         self._live, self._late = (_Streaks(*row) for row in state["streaks"].tolist())
 
     def _streaks(self, step: int, late: bool) -> _Streaks:
+        late = late and step <= self._live.step  # a site whose readings all trail the ticks is still live
         streaks = self._late if late else self._live
         if abs(step - streaks.step) > self._longest_gap:
             streaks = _Streaks()

@@ -54,6 +54,16 @@ def test_a_full_outage_teaches_nothing_and_is_no_fault(echo):
     assert (forecasts[-1]["flags"], max(forecasts[-1]["intervals"][-1]["upper_kw"])) == (["no_nwp"], 0)
 
 
+def test_a_reading_that_trails_the_ticks_still_sets_and_lifts_the_limit(echo):
+    site = new_site()
+    tick(site, 3)
+    read(site, 2, 9000, limit_kw=9000)
+    read(site, 1, HALF)
+    assert tick(site, 4)[0]["median_kw"][0] == 9000
+    read(site, 3, HALF)
+    assert tick(site, 5)[0]["median_kw"][0] == HALF
+
+
 def test_a_limit_holds_through_silence(echo):
     site = new_site()
     read(site, 1, 9000, limit_kw=9000)
@@ -74,13 +84,14 @@ def test_a_schedule_shapes_the_steps_that_it_overlaps(echo, in_settings):
     assert "possible" not in read(site, 7, 1000)[0]
 
 
-def test_a_newer_schedule_replaces_the_last_and_an_older_one_is_refused(echo):
+@pytest.mark.parametrize(("made", "reason"), [(0, Reason.TOO_LATE), (1, Reason.CONFLICT)])
+def test_only_a_newer_schedule_replaces_the_last(echo, made, reason):
     site = new_site()
     send(site, time=at(0), schedule=PLAN)
     send(site, time=at(1), schedule=[])
     with pytest.raises(Rejected) as caught:
-        send(site, time=at(0), schedule=PLAN)
-    assert caught.value.reason == Reason.TOO_LATE
+        send(site, time=at(made), schedule=PLAN)
+    assert caught.value.reason == reason
     assert "possible" not in read(site, 1, HALF)[0]
 
 

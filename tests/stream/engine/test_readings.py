@@ -64,25 +64,6 @@ def test_an_impossible_wind_costs_only_itself(echo):
     np.testing.assert_equal(learnt(site)[0][1:4], (0.5, math.nan, math.nan))
 
 
-def test_repeating_any_recent_message_changes_no_forecast(weathervane):
-    messages, rng = synthetic_farm(days=3), np.random.default_rng(1)
-    runs = [message for message in messages if hasattr(message, "issued_at")]
-    repeated = []
-    for place, message in enumerate(messages):
-        old_run = rng.choice([run for run in runs if run in messages[: place + 1]]) if place % 9 == 0 else message
-        repeated += [message, messages[rng.integers(max(place - 100, 0), place + 1)], old_run]
-    assert play(new_site(), repeated) == play(new_site(), messages)
-
-
-@pytest.mark.parametrize("power_kw", [500.0, None])
-def test_a_repeated_reading_leaves_the_state_as_it_was(echo, power_kw):
-    site = new_site()
-    read(site, 1, power_kw)
-    before = site.save()
-    assert read(site, 1, power_kw) == []
-    assert (site.save(), len(learnt(site))) == (before, 1)
-
-
 def test_a_gap_of_a_century_is_one_step_of_work():
     site = new_site()
     play(site, synthetic_farm(days=0.2))

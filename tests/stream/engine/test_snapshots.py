@@ -5,41 +5,17 @@ import numpy as np
 import pytest
 
 from galecast.engine import snapshot
-from galecast.engine.runs import MAX_HELD_TIMES, MAX_SOURCES
+from galecast.engine.runs import MAX_SOURCES
 from galecast.engine.site import Site
 from galecast.errors import Rejected, SnapshotError
-from galecast.messages.inputs import Reading, Schedule, Tick, WeatherRun
+from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.site import MAX_LEVELS, MAX_SCENARIO_VALUES, MAX_TURBINES, SiteSettings
 from galecast_models.registry import MODEL_NAMES
 from tests.support.farm import CAPACITY_KW, HOUR, START, STEP, synthetic_farm
-from tests.support.sites import at, changed, learnt, new_site, play, read, send
+from tests.support.sites import at, learnt, new_site, play, read, send
+from tests.support.unruly_farm import TURBINES, unruly_farm
 
 KAFKA_MESSAGE_BYTES = 1_000_000  # librdkafka's default, a little under the broker's
-TURBINES = {"A": CAPACITY_KW / 2, "B": CAPACITY_KW / 2}
-
-
-def unruly_farm(seed):
-    """Two days with every condition in them, and messages that are lost, late and repeated."""
-    rng, farm = np.random.default_rng(seed), synthetic_farm(days=2, seed=seed)
-    farm = changed(farm, 20, 50, lambda reading: {"power_kw": min(reading.power_kw, 9000.0), "limit_kw": 9000.0})
-    farm = changed(farm, 70, 100, lambda reading: {"power_kw": 30_000.0, "wind_speed": 7.0})
-    farm = changed(farm, 130, 160, lambda reading: {"power_kw": 0.0, "wind_speed": reading.wind_speed + 9})
-    farm = changed(farm, 200, 220, lambda reading: {"power_kw": reading.power_kw / 2, "available_kw": 46_000.0})
-    plan = {"start": at(240), "end": at(270), "available_kw": 60_000}
-    messages = [Schedule(site="north", time=START, schedule=[plan])]
-    for message in farm:
-        if isinstance(message, WeatherRun):
-            messages += [message, message.model_copy(update={"source": "late", "issued_at": message.issued_at + HOUR})]
-        elif rng.random() < 0.1:
-            messages.append(Tick(site="north", time=message.time))
-        elif message.limit_kw is message.available_kw is None and rng.random() < 0.5:
-            messages += [
-                message.model_copy(update={"turbine": name, "power_kw": message.power_kw / 2}) for name in "AB"
-            ]
-        else:
-            messages.append(message)
-    messages += [messages[place] for place in rng.integers(len(messages) - 80, len(messages), 10)]
-    return [messages[place] for place in np.argsort(np.arange(len(messages)) + rng.pareto(1.5, len(messages)))]
 
 
 def play_on(site, messages, restore_when=lambda site: False):
@@ -201,7 +177,7 @@ def noisy_run(rng, issued_at, source, hours):
 
 
 def test_the_largest_site_fits_in_kafka_messages():
-    """The longest horizon at the shortest step, with the most levels, scenarios, sources and waiting NWP."""
+    """The longest horizon at the shortest step, the most levels, scenarios and sources, and 40,000 NWP times waiting."""
     rng, step, capacity_kw = np.random.default_rng(0), STEP / 2, 9_000_000
     levels = np.linspace(0.04, 0.99, MAX_LEVELS).tolist()
     site = new_site(
@@ -213,9 +189,8 @@ def test_the_largest_site_fits_in_kafka_messages():
                 site.apply(noisy_run(rng, reading.time, str(source), 240))
         site.apply(reading.model_copy(update={"available_kw": 0.99 * capacity_kw, "backfill": rng.random() < 0.9}))
     assert len(site.forecast().to_json()) < KAFKA_MESSAGE_BYTES
-    for day in range(MAX_HELD_TIMES // 2000):
-        with suppress(Rejected):
-            site.apply(noisy_run(rng, site.origin + (day + 1) * 24 * HOUR, "0", 2000))
+    for day in range(20):
+        site.apply(noisy_run(rng, site.origin + (day + 1) * 24 * HOUR, "0", 2000))
     assert len(site.save()) < KAFKA_MESSAGE_BYTES
     assert site.model.failures == 0
 

@@ -5,11 +5,12 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from galecast.engine.runs import MAX_HELD_RUNS, MAX_HELD_TIMES, MAX_SOURCES
+from galecast.engine.runs import MAX_HELD_TIMES, MAX_SOURCES
+from galecast.engine.site import Site
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import MAX_RUN_LENGTH, WeatherRun
 from galecast_models.interface import Field
-from tests.support.farm import START, STEP, arrival, synthetic_farm
+from tests.support.farm import HOUR, START, STEP, arrival, synthetic_farm
 from tests.support.sites import FIRST_STEP, at, changed, forecast_run, new_site, play, read, send
 
 NAN = float("nan")
@@ -76,6 +77,30 @@ def test_the_newest_run_with_a_value_always_wins(echo):
         )
 
 
+def test_an_older_run_keeps_a_field_that_the_newer_lacks_however_far_ahead(echo):
+    site, steps = new_site(), range(0, 1441, 6)
+    forecast_run(site, 0, steps, 5, temperature=[3] * len(steps))
+    forecast_run(site, 1, steps, 9)
+    for step in (1, 1000):
+        read(site, step, 500.0)
+        assert (seen(site, step, 1)[0], seen(site, step, 1, Field.TEMPERATURE)[0]) == (9, 3)
+
+
+def test_a_long_historys_runs_can_all_come_before_its_readings(weathervane):
+    farm = synthetic_farm(days=550, step=HOUR)
+    runs = [message for message in farm if isinstance(message, WeatherRun)]
+    assert sum(len(run.time) for run in runs) > 53_000
+    ahead, in_turn = new_site(step="1h"), new_site(step="1h")
+    for run in runs:
+        ahead.apply(run)
+    ahead = Site.restore("north", ahead.settings, ahead.save())
+    for part in (farm[:100], farm[-100:]):
+        readings = [message for message in part if not isinstance(message, WeatherRun)]
+        play(in_turn, [run for run in runs if timedelta(0) < readings[0].time - run.issued_at < 96 * HOUR])
+        assert play(ahead, readings) == play(in_turn, part)
+    assert len(ahead.save()) < 1.1 * len(in_turn.save())
+
+
 def test_the_flags_follow_a_run_as_it_ages(echo):
     site = new_site()
     forecast_run(site, 0, range(0, 433, 6), 8)
@@ -97,8 +122,9 @@ def test_sources_appear_and_vanish_and_have_a_limit(echo):
     assert site.runs.weather.sources == ("new",)
 
 
-@pytest.mark.parametrize(("runs", "length"), [(MAX_HELD_TIMES // MAX_RUN_LENGTH, MAX_RUN_LENGTH), (MAX_HELD_RUNS, 1)])
-def test_only_so_much_can_wait_for_its_readings(echo, runs, length):
+@pytest.mark.parametrize(("runs", "length"), [(MAX_HELD_TIMES // MAX_RUN_LENGTH, MAX_RUN_LENGTH), (200, 1)])
+def test_only_so_much_can_wait_for_its_readings(echo, monkeypatch, runs, length):
+    monkeypatch.setattr("galecast.engine.runs.MAX_HELD_RUNS", 200)
     site = new_site()
     run = WeatherRun(
         site="north", issued_at=START, time=[START + n * STEP for n in range(length)], wind_speed=[8] * length
