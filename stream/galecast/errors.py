@@ -34,6 +34,7 @@ class Reason(StrEnum):
     TOO_LATE = "too_late"
     CONFLICT = "conflict"
     OVER_LIMIT = "over_limit"
+    INTERNAL_ERROR = "internal_error"
 
 
 class Rejected(InputError):
