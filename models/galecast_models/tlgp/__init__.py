@@ -1,1 +1,1 @@
-"""The default forecaster: weather GP, local GP, blend and distribution."""
+"""The default forecaster. `model.py` puts its stages together, and docs/forecaster.md explains them."""

@@ -1,13 +1,13 @@
-"""The local GP around a fixed power curve, with Gaussian bands."""
+"""The chain: weather GP, local GP on its errors, blend, distribution."""
+
+import math
 
 import numpy as np
-from scipy.special import expit, ndtri
 
 from galecast_models.interface import (
     DAY_S,
     HOUR_S,
     Arrays,
-    Field,
     Floats,
     Model,
     ModelSpec,
@@ -16,57 +16,178 @@ from galecast_models.interface import (
     Weather,
 )
 from galecast_models.state import nest, part
-from galecast_models.window import UNSEEN_VARIANCE, SlidingWindow
+from galecast_models.tlgp import history, outlook, tuning
+from galecast_models.tlgp.blend import Blend
+from galecast_models.tlgp.cases import Sheet
+from galecast_models.tlgp.flatness import FlatWatch
+from galecast_models.tlgp.history import READ_POWER, READ_WIND, UNTAUGHT, History
+from galecast_models.tlgp.leads import Leads
+from galecast_models.tlgp.local_gp import Hyperparameters, LocalGp
+from galecast_models.tlgp.outlook import Described, Outlook, WeatherStage
+from galecast_models.tlgp.quantiles import Resampler
+
+BLOCK_S = 6 * HOUR_S  # how often the weather stage learns
+WARM_UP_S = 7 * DAY_S
+REFACTOR_EVERY = 2048  # readings, to bound the drift of the window's factor
+_MARGIN_S = 12 * HOUR_S  # the weather beyond a step that still bears on it
 
 
 class Tlgp(Model):
+    """It keeps two clocks: the origin, and the newest step with power, from which leads are counted.
+
+    In a silence they part, and the forecast widens by itself.
+    """
+
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec)
-        self._size = min(144, spec.steps(DAY_S))
-        self._window = SlidingWindow(self._size)
-        self._seen = np.zeros(self._size)
-        self._origin = self._readings = 0
-        self._kernel = np.exp(-np.arange(self._size + spec.horizon) * spec.step_s / (5 * HOUR_S))
-        self._normal = ndtri(spec.quantiles)[:, None]
-
-    def _level(self, weather: Weather, first: int, count: int) -> Floats:
-        speed = np.fmax.reduce(weather.span(first, count)[..., Field.SPEED], initial=np.nan)
-        return np.asarray(np.nan_to_num(expit((speed - 8.5) / 1.6), nan=0.3))
+        self._day, self._block, self._margin = spec.steps(DAY_S), spec.steps(BLOCK_S), spec.steps(_MARGIN_S)
+        self._leads = Leads(spec)
+        self._weather_stage = WeatherStage(spec.step_s)
+        self._local = LocalGp(spec, self._leads.farthest + 1)
+        self._log = tuning.ResidualLog(spec)
+        self._history = History(spec)
+        self._watch = FlatWatch(spec)
+        self._blend = Blend(self._leads)
+        self._resample = Resampler(spec.quantiles)
+        self._origin = self._newest = self._readings = 0
+        self._climate = self._history.means()[: history.WIND + 1, history.SEASON]
+        self._baseline = np.zeros(1)
+        # These follow from the rest, and are not saved.
+        self._laid: tuple[Weather, Outlook] | None = None
+        self._quantiles: Floats | None = None
 
     def learn(self, observation: Observation, weather: Weather) -> None:
-        target = np.nan if observation.censored else observation.power - self._level(weather, observation.step, 1)[0]
-        self._readings += 1
-        if observation.step > self._origin:
-            for _ in range(min(observation.step - self._origin - 1, self._size)):
-                self._slide(np.nan)
-            self._slide(target)
-            self._origin = observation.step
-        elif (place := observation.step - self._origin - 1) >= -self._size and np.isfinite(target):
-            self._seen[place], self._window.targets[place] = 1, target
-            lags = np.abs(np.arange(self._size)[:, None] - np.arange(self._size))
-            noise = np.where(self._seen, 0.01, UNSEEN_VARIANCE)
-            self._window.refactor(
-                self._kernel[lags] * np.outer(self._seen, self._seen) + np.diag(noise), self._window.targets
-            )
-
-    def _slide(self, target: float) -> None:
-        self._seen = np.append(self._seen[1:], np.isfinite(target))
-        row = self._kernel[: self._size][::-1] * self._seen * self._seen[-1]
-        row[-1] += 0.01 if self._seen[-1] else UNSEEN_VARIANCE
-        self._window.slide(row, target if self._seen[-1] else 0.0)
+        step, power = observation.step, observation.power
+        if step // self._block > self._origin // self._block:
+            self._begin_block(step, weather)
+        self._origin, self._quantiles = max(step, self._origin), None
+        laid = self._outlook(weather)
+        if math.isnan(power):
+            return
+        self._revise(laid)
+        power = min(max(power, 0.0), 1.0)
+        if step <= self._newest:
+            if not observation.censored:
+                self._insert(step, power, observation.wind_speed, laid)
+            return
+        if observation.censored:
+            power = self._resample.mean_above(self._sheet(laid, step, 1).quantiles[0], power)
+        trusted = self._append(step, power, observation.wind_speed, laid.table[step - laid.first])
+        if step == self._origin:
+            sheet = self._sheet(laid, step + 1, self._leads.reach)
+            self._quantiles = sheet.quantiles
+            if trusted and not observation.censored:
+                self._blend.cases.open(step, sheet)
 
     def forecast(self, weather: Weather) -> Prediction:
-        horizon = self.spec.horizon
-        local = np.convolve(self._kernel[1:], self._window.weights * self._seen, "valid")
-        mean = np.clip(self._level(weather, self._origin + 1, horizon) + local, 0, 1)
-        spread = 0.18 * np.sqrt(1 - self._seen[-1] * self._kernel[1 : horizon + 1] ** 2)
-        return Prediction(mean, np.clip(mean + self._normal * spread, 0, 1), self._readings < 7 * self._size)
+        laid, horizon = self._outlook(weather), self.spec.horizon
+        quantiles = self._quantiles
+        if quantiles is None:
+            quantiles = self._sheet(laid, self._origin + 1, horizon).quantiles
+        ahead = laid.table[self._origin + 1 - laid.first :][:horizon]
+        wind_speed = np.where(ahead[:, outlook.KNOWN], ahead[:, outlook.WIND], np.nan)
+        warming_up = self._readings * self.spec.step_s < WARM_UP_S
+        return Prediction(*self._resample(quantiles[:horizon]), warming_up, wind_speed=wind_speed)
+
+    def begin_refit(self) -> Arrays | None:
+        return self._log.begin_refit(self._local)
+
+    def refit(self, inputs: Arrays) -> Arrays:
+        return {"hyperparameters": np.array(tuning.refit(inputs, self.spec))}
+
+    def adopt(self, fitted: Arrays) -> None:
+        self._local.adopt(Hyperparameters(*fitted["hyperparameters"].tolist()))
+        self._quantiles = None
 
     def save(self) -> Arrays:
-        own = {"seen": self._seen.copy(), "counts": np.array([self._origin, self._readings])}
-        return own | nest(window=self._window.save())
+        own = {"clocks": np.array([self._origin, self._newest, self._readings]), "climate": self._climate.copy()}
+        return (
+            own
+            | {"baseline": self._baseline.copy()}
+            | nest(**{name: stage.save() for name, stage in self._stages().items()})
+        )
 
     def restore(self, state: Arrays, saved: ModelSpec) -> list[str]:
-        self._seen, (self._origin, self._readings) = state["seen"].copy(), map(int, state["counts"])
-        self._window.restore(part(state, "window"))
-        return []
+        self._origin, self._newest, self._readings = state["clocks"].tolist()
+        self._climate = state["climate"].copy()
+        self._baseline = state["baseline"].copy()
+        for name, stage in self._stages().items():
+            stage.restore(part(state, name))
+        if Leads(saved).reach <= self._leads.reach:
+            return []
+        return ["what was learnt about leads beyond the new horizon"]
+
+    def _stages(self) -> dict[str, WeatherStage | LocalGp | tuning.ResidualLog | History | FlatWatch | Blend]:
+        return {
+            "weather": self._weather_stage,
+            "local": self._local,
+            "log": self._log,
+            "history": self._history,
+            "watch": self._watch,
+            "blend": self._blend,
+        }
+
+    def _describe(self, weather: Weather, origin: int) -> Described:
+        """The weather from a day before any origin in this one's block to the reach of the last."""
+        first = origin // self._block * self._block - self._day
+        return self._weather_stage.describe(weather, first, self._day + self._block + self._leads.reach + self._margin)
+
+    def _begin_block(self, step: int, weather: Weather) -> None:
+        described, readings = self._describe(weather, step), self._history.readings
+        steps = self._newest + np.arange(1 - readings.shape[1], 1)
+        new = (readings[UNTAUGHT] == 1) & (steps >= described.first)
+        if new.any():
+            self._weather_stage.learn(described, steps[new], readings[READ_POWER, new], readings[READ_WIND, new])
+        readings[UNTAUGHT] = 0
+        self._climate = self._history.means()[: history.WIND + 1, history.SEASON]
+        self._laid = weather, self._weather_stage.outlook(described, self._climate)
+
+    def _outlook(self, weather: Weather) -> Outlook:
+        if self._laid is None or self._laid[0] is not weather:
+            self._laid = weather, self._weather_stage.outlook(self._describe(weather, self._origin), self._climate)
+        return self._laid[1]
+
+    def _revise(self, laid: Outlook) -> None:
+        """Measure the local GP's residuals from this outlook, if they were measured from another."""
+        end = self._newest + 1 - laid.first
+        count = min(end, self._history.readings.shape[1])
+        if count > 0 and laid.table[end - 1, outlook.ROOT] != self._baseline[0]:
+            roots = np.sqrt(self._history.readings[READ_POWER, -count:])
+            self._local.revise(roots - laid.table[end - count : end, outlook.ROOT])
+            self._baseline[0] = laid.table[end - 1, outlook.ROOT]
+
+    def _append(self, step: int, power: float, wind_speed: float, expected: Floats) -> bool:
+        """Learn the newest reading, and say whether it is to be trusted."""
+        known, expected_power, expected_root = expected[: outlook.ROOT + 1].tolist()
+        trusted = self._watch.trusts(power, known * (power - expected_power))
+        residual, gap = math.sqrt(power) - expected_root, step - self._newest
+        for _ in range(min(gap - 1, self._local.size) if self._readings else 0):
+            self._local.slide(math.nan, expected)
+            self._log.add(math.nan)
+        self._local.slide(residual, expected)
+        self._log.add(residual if trusted else math.nan)
+        self._history.add(gap, power, wind_speed, expected, trusted)
+        self._newest, self._readings, self._baseline[0] = step, self._readings + 1, expected_root
+        if self._readings % REFACTOR_EVERY == 0:
+            self._local.refactor()
+        if trusted:
+            self._blend.learn(step, power)
+        return trusted
+
+    def _insert(self, step: int, power: float, wind_speed: float, laid: Outlook) -> None:
+        age, expected = self._newest - step, laid.table[step - laid.first]
+        self._history.readings[:, -1 - age] = power, wind_speed, 1
+        self._local.insert(age, math.sqrt(power) - expected[outlook.ROOT], expected)
+
+    def _sheet(self, laid: Outlook, first: int, count: int) -> Sheet:
+        """The forecast for `count` steps from `first`."""
+        ahead, lead = laid.table[first - laid.first :][:count], first - self._newest
+        readings, means = self._history.readings, self._history.means()
+        if self._newest >= laid.first and lead <= self._day:
+            now, residuals = laid.table[self._newest - laid.first], self._local.predict(ahead, lead)
+        else:
+            # A reading this old says nothing: go on as if, a day ago, the outlook had been just right.
+            now, residuals, lead = laid.table[0], np.zeros(count), self._day
+            readings = np.array([[now[outlook.POWER]] * 3, [math.nan] * 3])
+            means[:, : history.WEEK] = means[:, history.WEEK, None]
+        return self._blend.predict(ahead, now, residuals, readings, means, self._weather_stage.curve.power, lead)

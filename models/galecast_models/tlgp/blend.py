@@ -1,0 +1,99 @@
+"""The last stages: a centre blended from many guesses, a spread around it, and quantiles in units of that spread."""
+
+import numpy as np
+
+from galecast_models.compiled import compiled
+from galecast_models.interface import Arrays, Floats
+from galecast_models.state import nest, part
+from galecast_models.tlgp import features
+from galecast_models.tlgp.cases import CENTRE, HAS_WEATHER, SPREAD, START, Cases, Sheet
+from galecast_models.tlgp.history import READ_POWER
+from galecast_models.tlgp.leads import Leads
+from galecast_models.tlgp.outlook import KNOWN
+from galecast_models.tlgp.quantiles import PROBABILITIES, Quantiles
+from galecast_models.tlgp.ridge import Ridge
+
+BLEND_PRIOR_CASES, BLEND_HALF_LIFE_DAYS = 15.0, 200.0
+SPREAD_PRIOR_CASES, SPREAD_HALF_LIFE_DAYS = 10.0, 90.0
+HUBER = 1.5  # spreads, beyond which an error pulls no harder
+WILDEST = 6.0  # spreads, beyond which an error widens the spread no more
+LEAST_SPREAD, MOST_SPREAD = 0.0005, 0.5
+EVEN = 0.5
+
+
+class Blend:
+    def __init__(self, leads: Leads) -> None:
+        self._leads = leads
+        centre_prior = np.zeros((len(leads.anchors), 2, features.BLEND_INPUTS))
+        centre_prior[..., features.LOCAL_GP] = 1
+        spread_prior = np.tile(features.SPREAD_PRIOR, (len(leads.anchors), 2, 1))
+        spread_prior[..., 0] = np.log(_typical_errors(leads.hours))
+        self._centre = Ridge(leads, centre_prior, BLEND_PRIOR_CASES * leads.overlaps, BLEND_HALF_LIFE_DAYS, 0.1)
+        self._spread = Ridge(leads, spread_prior, SPREAD_PRIOR_CASES * leads.overlaps, SPREAD_HALF_LIFE_DAYS, 3.0)
+        self._quantiles = Quantiles(leads)
+        self.cases = Cases(leads, (features.BLEND_INPUTS, features.SPREAD_INPUTS, SPREAD + 1, len(PROBABILITIES)))
+
+    def predict(
+        self, ahead: Floats, now: Floats, residuals: Floats, readings: Floats, means: Floats, curve: Floats, lead: int
+    ) -> Sheet:
+        """The forecast for these rows of the outlook, the first of which is `lead` steps after the newest reading."""
+        places, power = self._leads.places[lead : lead + len(ahead)], readings[READ_POWER, -1]
+        has_weather = ahead[:, KNOWN]
+        blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve)
+        centres = _centres(power, self._centre.predict(blend_inputs, places, has_weather))
+        spread_inputs = features.spread_inputs(ahead, now, centres, power, means)
+        summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, places, has_weather))
+        return Sheet(blend_inputs, spread_inputs, summary, self._quantiles.predict(summary, places))
+
+    def learn(self, step: int, power: float) -> None:
+        """Learn from the forecasts that were made for this step."""
+        cells, sheet = self.cases.close(step)
+        changes, trust, log_spreads, ones = _lessons(sheet.summary, power, HUBER, EVEN)
+        self._centre.learn(cells, sheet.blend_inputs, changes, trust)
+        self._spread.learn(cells, sheet.spread_inputs, log_spreads, ones)
+        self._quantiles.learn(cells, sheet.summary, sheet.quantiles, power)
+
+    def save(self) -> Arrays:
+        stages = {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "cases": self.cases}
+        return nest(**{name: stage.save() for name, stage in stages.items()})
+
+    def restore(self, state: Arrays) -> None:
+        stages = {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "cases": self.cases}
+        for name, stage in stages.items():
+            stage.restore(part(state, name))
+
+
+def _typical_errors(hours: Floats) -> Floats:
+    """A farm's mean absolute error at these leads, without weather and with it."""
+    return np.stack([most * np.sqrt(1 - np.exp(-hours / after)) for most, after in ((0.22, 8), (0.15, 3))], axis=1)
+
+
+@compiled
+def _centres(power: float, changes: Floats) -> Floats:
+    for lead, change in enumerate(changes):
+        changes[lead] = min(max(power + change, 0.0), 1.0)
+    return changes
+
+
+@compiled
+def _summarise(has_weather: Floats, power: float, centres: Floats, log_spreads: Floats) -> Floats:
+    summary = np.empty((len(centres), SPREAD + 1))
+    for lead, row in enumerate(summary):
+        row[HAS_WEATHER], row[START], row[CENTRE] = has_weather[lead], power, centres[lead]
+        row[SPREAD] = min(max(np.exp(log_spreads[lead]), LEAST_SPREAD), MOST_SPREAD)
+    return summary
+
+
+@compiled
+def _lessons(summary: Floats, power: float, huber: float, even: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """The target and weight of each case for the centre, and for the spread.
+
+    The spread's target is the working response of Fisher scoring on a Laplace likelihood.
+    """
+    lessons = np.ones((4, len(summary)))
+    for case, row in enumerate(summary):
+        surprise = abs(power - row[CENTRE]) / row[SPREAD]
+        lessons[0, case] = power - row[START]
+        lessons[1, case] = huber / max(surprise, huber) * (0.1 / (row[SPREAD] + 0.01)) ** even
+        lessons[2, case] = np.log(row[SPREAD]) + min(surprise, WILDEST) - 1
+    return lessons[0], lessons[1], lessons[2], lessons[3]

@@ -1,0 +1,96 @@
+"""The last day's readings, and running means of them over spans from half an hour to two months."""
+
+import numpy as np
+
+from galecast_models.compiled import compiled
+from galecast_models.interface import DAY_S, HOUR_S, Floats, ModelSpec
+from galecast_models.state import ArrayState
+from galecast_models.tlgp import outlook
+
+SPANS_S = np.array([0.5, 1.5, 4, 12, 36, 7 * 24, 45 * 24]) * HOUR_S
+HALF_HOUR, HOURS_2, HOURS_4, HALF_DAY, DAY, WEEK, SEASON = range(len(SPANS_S))
+
+# What is averaged.
+(
+    POWER,
+    ROOT,
+    WIND,
+    ERROR,  # power minus the outlook's
+    WIND_ERROR,
+    MISS,  # the size of the error
+    JUMP,  # the size of the change since the step before
+    EVEN_JUMP,  # the same, over what is usual at that level
+    WIND_JUMP,
+    CYCLE,  # and three more columns: the error's first two daily harmonics
+) = range(10)
+_QUANTITIES = CYCLE + 4
+_TYPICAL = np.array([0.3, 0.48, 6.5, 0, 0, 0.12, 0.03, 0.08, 0.4, 0, 0, 0, 0])
+_TYPICAL_WEIGHT = 0.03  # of a full span's readings
+
+# The rows of `History.readings`.
+READ_POWER, READ_WIND, UNTAUGHT = range(3)
+
+
+class History(ArrayState):
+    _saved = ("readings", "_sums", "_weights")
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self.readings = np.full((3, spec.steps(DAY_S) + 1), np.nan)
+        """Up to the newest step with power. `UNTAUGHT` is 1 for a reading that the weather stage has yet to learn."""
+        self._kept = np.exp(-spec.step_s / SPANS_S)
+        self._weights = np.tile(_TYPICAL_WEIGHT / (1 - self._kept), (_QUANTITIES, 1))
+        self._sums = _TYPICAL[:, None] * self._weights
+
+    def means(self) -> Floats:
+        """Shape (quantities, spans)."""
+        return self._sums / self._weights
+
+    def add(self, gap: int, power: float, wind_speed: float, expected: Floats, trusted: bool) -> None:
+        """Append a reading `gap` steps after the last. The longer means take only a trusted one."""
+        _add(self.readings, self._sums, self._weights, self._kept, gap, power, wind_speed, expected, trusted)
+
+
+@compiled
+def _add(
+    readings: Floats,
+    sums: Floats,
+    weights: Floats,
+    kept: Floats,
+    gap: int,
+    power: float,
+    wind: float,
+    expected: Floats,
+    trusted: bool,
+) -> None:
+    last = readings.shape[1] - 1
+    gap = min(gap, last + 1)
+    for row in range(len(readings)):
+        for i in range(last):
+            readings[row, i] = readings[row, i + gap] if i + gap <= last else np.nan
+    readings[READ_POWER, last], readings[READ_WIND, last], readings[UNTAUGHT, last] = power, wind, trusted
+
+    before = readings[READ_POWER, last - 1]
+    error, jump, level = power - expected[outlook.POWER], abs(power - before), (power + before) / 2
+    swing = error - sums[ERROR, DAY] / weights[ERROR, DAY]
+    sine, cosine = expected[outlook.DAY_SIN], expected[outlook.DAY_COS]
+    values = (
+        power,
+        np.sqrt(power),
+        wind,
+        error,
+        wind - expected[outlook.WIND],
+        abs(error),
+        jump,
+        jump / np.sqrt(level * (1 - level) + 0.01),
+        abs(wind - readings[READ_WIND, last - 1]),
+        swing * sine,
+        swing * cosine,
+        swing * 2 * sine * cosine,
+        swing * (cosine**2 - sine**2),
+    )
+    for span in range(len(kept) if trusted else DAY):
+        decay = max(kept[span] ** gap, 1e-9)
+        for quantity, value in enumerate(values):
+            if not np.isnan(value):
+                sums[quantity, span] = decay * sums[quantity, span] + value
+                weights[quantity, span] = decay * weights[quantity, span] + 1

@@ -1,0 +1,91 @@
+"""A sparse GP from one source's weather to the site's power and wind, kept as sufficient statistics."""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.special import expit
+
+from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats
+from galecast_models.kernels import squared_exponential
+from galecast_models.tlgp.power_curve import generic_power
+from galecast_models.tlgp.weather_inputs import WIDTHS, typical_inputs
+
+INDUCING_POINTS = 100
+HALF_LIFE_S = 120 * DAY_S
+INDEPENDENT_S = 6 * HOUR_S  # NWP errors last about this long, so this much data counts as one sample
+NOISE_TO_SIGNAL = 1.0  # the variance of one sample's error over that of the GP
+CURVE_TO_SIGNAL = 1.0  # the variance of each sigmoid's weight over that of the GP
+_SIGMOID_SPEEDS = np.array([3.0, 5, 7, 9, 11, 14])
+_SIZE = INDUCING_POINTS + len(_SIGMOID_SPEEDS) + 2
+_UPPER = np.triu(np.ones((_SIZE, _SIZE), bool))
+
+POWER, ROOT, SPEED = range(3)
+"""What is predicted: power, its square root, and measured wind speed."""
+
+
+class WeatherGp:
+    """The subset-of-regressors approximation: a linear model in the kernel's values at fixed inducing points.
+
+    Its mean is a generic power curve, and the NWP speed itself for the wind, so it is usable before any data.
+    """
+
+    def __init__(self, step_s: int) -> None:
+        self._step_s = step_s
+        self._gram = np.zeros(_UPPER.sum())  # the upper triangle of ΦᵀΦ
+        self._moments = np.zeros((_SIZE, 3))  # Φᵀ(y − mean)
+        self._weights = np.zeros((_SIZE, 3))
+
+    def predict(self, inputs: Floats) -> Floats:
+        """Shape (points, 3)."""
+        return _prior_mean(inputs) + _basis(inputs) @ self._weights
+
+    def learn(self, inputs: Floats, targets: Floats, trust: Floats) -> Floats:
+        """Take in (points, 3) targets, each point weighed by its trust, and return their errors beforehand.
+
+        A missing wind speed is taken to be what was predicted, which lets all three targets share one solve.
+        """
+        basis, prior = _basis(inputs), _prior_mean(inputs)
+        predicted = prior + basis @ self._weights
+        targets = np.where(np.isnan(targets), predicted, targets)
+        weighted = basis.T * (trust * self._step_s / INDEPENDENT_S)
+        kept = 0.5 ** (trust.sum() * self._step_s / HALF_LIFE_S)
+        self._gram = kept * self._gram + (weighted @ basis)[_UPPER]
+        self._moments = kept * self._moments + weighted @ (targets - prior)
+        precision = NOISE_TO_SIGNAL * _prior_precision()
+        precision[_UPPER] += self._gram
+        factor = cho_factor(precision, overwrite_a=True, check_finite=False)
+        self._weights = np.ascontiguousarray(cho_solve(factor, self._moments, check_finite=False))
+        return targets - predicted
+
+    def save(self) -> Arrays:
+        return {"gram": self._gram.copy(), "moments": self._moments.copy(), "weights": self._weights.copy()}
+
+    def restore(self, state: Arrays) -> None:
+        self._gram[:], self._moments[:], self._weights[:] = state["gram"], state["moments"], state["weights"]
+
+
+def _prior_mean(inputs: Floats) -> Floats:
+    power = generic_power(inputs[:, 0])
+    return np.stack((power, np.sqrt(power), inputs[:, 0]), axis=1)
+
+
+def _basis(inputs: Floats) -> Floats:
+    speed = (inputs[:, :1] + inputs[:, 1:2]) / 2
+    curve = expit((speed - _SIGMOID_SPEEDS) / 1.2), np.ones_like(speed), speed / 20
+    return np.hstack((squared_exponential(inputs, _inducing_points(), WIDTHS), *curve))
+
+
+@cache
+def _inducing_points() -> Floats:
+    """A Kronecker sequence: evenly spread, and the same for ever, as stored weights depend on it."""
+    strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])
+    return typical_inputs(np.arange(1, INDUCING_POINTS + 1)[:, None] * strides % 1)
+
+
+@cache
+def _prior_precision() -> Floats:
+    points = _inducing_points()
+    kernel = squared_exponential(points, points, WIDTHS) + 1e-6 * np.eye(len(points))
+    precision: Floats = block_diag(kernel, np.eye(_SIZE - len(points)) / CURVE_TO_SIGNAL)
+    return precision
