@@ -1,0 +1,113 @@
+"""The two ways from messages to forecasts: through Kafka and the service, or straight through the engine."""
+
+import asyncio
+from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from galecast.engine.site import Site
+from galecast.errors import GalecastError
+from galecast.kafka.connection import one_try
+from galecast.kafka.feeding import publish
+from galecast.kafka.service import serve
+from galecast.messages.forecast import Forecast, Interval, Ramps
+from galecast.messages.inputs import Message
+from galecast.messages.parsing import kind_of
+from galecast.messages.published import ForecastMessage
+from galecast.metrics import Metrics, SiteGauges
+from galecast.settings.loading import Settings
+from galecast.web.fleet import Fleet
+from galecast.web.server import http_server
+from galecast.web.view import site_view
+
+_PATIENCE_S = 300  # room for the first compile on a slow machine
+_Result = TypeVar("_Result")
+
+
+class Pipeline(NamedTuple):
+    url: str
+    send: Callable[[AsyncIterable[Message]], Awaitable[object]]
+    receive: Callable[[], Awaitable[Forecast]]
+
+
+@asynccontextmanager
+async def through_kafka(settings: Settings) -> AsyncIterator[Pipeline]:
+    """The real service, with forecasts read back from their topic as any consumer would."""
+    stop = asyncio.Event()
+    ready: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+    service = asyncio.create_task(serve(settings, stop=stop, started=ready.set_result))
+    try:
+        url = await _unless_it_ends(service, asyncio.shield(ready))
+        async with (
+            one_try(settings.kafka) as connection,
+            connection.consumer(auto_offset_reset="earliest", isolation_level="read_committed") as consumer,
+        ):
+            consumer.subscribe([settings.kafka.topic("forecasts")])
+
+            async def receive() -> Forecast:
+                return _decoded((await _unless_it_ends(service, consumer.getone())).value)
+
+            yield Pipeline(url, partial(publish, settings), receive)
+    finally:
+        stop.set()
+        await service
+
+
+@asynccontextmanager
+async def in_process(settings: Settings) -> AsyncIterator[Pipeline]:
+    """The same engine, metrics and page, with no broker."""
+    sites = {site_id: Site(site_id, site) for site_id, site in settings.sites.items()}
+    metrics, fleet = Metrics(), Fleet(settings.sites)
+    forecasts: asyncio.Queue[Forecast] = asyncio.Queue()
+
+    async def send(messages: AsyncIterable[Message]) -> None:
+        async for message in messages:
+            site = sites[message.site]
+            with metrics.update_seconds.time():
+                published = site.apply(message)
+            metrics.messages.labels(kind_of(message)).inc()
+            for forecast in published:
+                metrics.forecasts.inc()
+                metrics.show(site.id, SiteGauges.of(site))
+                fleet.update(site.id, site_view(site))
+                forecasts.put_nowait(forecast)
+
+    metrics.ready.set(1)
+    server = http_server(settings.http, metrics=metrics.render, alive=lambda: True, ready=lambda: True, fleet=fleet)
+    async with server as url:
+        yield Pipeline(url, send, forecasts.get)
+
+
+async def _unless_it_ends(service: asyncio.Task[None], wanted: Awaitable[_Result]) -> _Result:
+    waiting = asyncio.ensure_future(wanted)
+    try:
+        await asyncio.wait([service, waiting], timeout=_PATIENCE_S, return_when=asyncio.FIRST_COMPLETED)
+        if waiting.done():
+            return waiting.result()
+        raise GalecastError("Kafka or the service stopped answering; `galecast demo --no-broker` needs neither")
+    finally:
+        waiting.cancel()
+
+
+def _decoded(value: bytes) -> Forecast:
+    """The sample has no limits and asks for no scenarios, so those fields never come."""
+    sent = ForecastMessage.model_validate_json(value)
+    return Forecast(
+        site=sent.site,
+        origin=sent.origin,
+        step_s=sent.step_s,
+        capacity_kw=sent.capacity_kw,
+        model=sent.model,
+        flags=tuple(sent.flags),
+        nwp_issued_at=sent.nwp_issued_at,
+        mean_kw=np.array(sent.mean_kw),
+        median_kw=np.array(sent.median_kw),
+        intervals=tuple(
+            Interval(each.level, np.array(each.lower_kw), np.array(each.upper_kw)) for each in sent.intervals
+        ),
+        ramps=Ramps(sent.ramps.size_kw, sent.ramps.span_s, np.array(sent.ramps.up), np.array(sent.ramps.down)),
+        cut_out=None if sent.cut_out is None else np.array(sent.cut_out),
+    )

@@ -1,0 +1,123 @@
+"""The demo from start to end: the broker, the history, the live days and the scorecard."""
+
+import asyncio
+import socket
+import sys
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import AsyncExitStack, ExitStack
+from datetime import datetime
+
+from galecast.backtesting.scorecard import Scorecard
+from galecast.broker.jars import class_path, kafka_jars
+from galecast.broker.java import find_java
+from galecast.broker.local import BrokerUnavailable, local_broker
+from galecast.demo import sample
+from galecast.demo.display import Display
+from galecast.demo.pipelines import Pipeline, in_process, through_kafka
+from galecast.demo.script import Script
+from galecast.messages.forecast import Forecast
+from galecast.messages.inputs import Message
+from galecast.settings.http import HttpSettings
+from galecast.settings.kafka import KafkaSettings
+from galecast.settings.loading import Settings, load_settings
+
+_STEP_PAUSE_S = 0.1  # three days in three quarters of a minute
+_INTERRUPTED = 130
+
+
+def run_demo(*, broker: bool, steps: int | None) -> None:
+    http, display = _http_settings(), Display()
+    try:
+        display.introduce()
+        with ExitStack() as stack:
+            kafka = _start_kafka(stack, display) if broker else None
+            asyncio.run(_play(kafka, http, steps, display))
+    except KeyboardInterrupt:
+        display.stopped()
+        if not display.serving:
+            raise SystemExit(_INTERRUPTED) from None
+
+
+def _http_settings() -> HttpSettings:
+    """The environment may move the page, but never points the demo at a Kafka that is not its own."""
+    http = load_settings().http
+    try:
+        socket.create_server(
+            (http.host, http.port), family=socket.AF_INET6 if ":" in http.host else socket.AF_INET
+        ).close()
+        port = http.port
+    except OSError:
+        port = 0
+    return HttpSettings(host=http.host, port=port, clock="replay", notice=f"{sample.CAVEAT} {sample.CREDIT}")
+
+
+def _start_kafka(stack: ExitStack, display: Display) -> KafkaSettings | None:
+    try:
+        # A download shows its own progress, so these come before the spinner.
+        find_java()
+        class_path(kafka_jars())
+        with display.waiting("Starting Apache Kafka"):
+            servers = stack.enter_context(local_broker()).bootstrap_servers
+    except BrokerUnavailable as error:
+        display.warn(f"Kafka is unavailable, so the engine runs in this process: {' '.join(str(error).split())}")
+        return None
+    display.done(f"Apache Kafka is running on {servers}")
+    return KafkaSettings(bootstrap_servers=servers, partitions=1)
+
+
+async def _play(kafka: KafkaSettings | None, http: HttpSettings, steps: int | None, display: Display) -> None:
+    settings = Settings(kafka=kafka or KafkaSettings(), http=http, sites={sample.SITE_ID: sample.SITE})
+    async with AsyncExitStack() as stack:
+        with display.waiting("Starting the forecaster"):
+            script = Script.of(steps or sample.LIVE_STEPS)
+            pipeline = await stack.enter_async_context((through_kafka if kafka else in_process)(settings))
+        display.started(pipeline.url, has_kafka=kafka is not None)
+        card = Scorecard(sample.SITE, since=script.scored_from)
+        with display.learning(script) as show:
+            await _replay(pipeline, script.history, 0, card, show)
+        with display.replaying(script, pipeline.url) as show:
+            await _replay(pipeline, script.live, _STEP_PAUSE_S, card, show)
+        display.scorecard(script, card.scores())
+        if steps is None and sys.stdout.isatty():
+            display.keep_serving(pipeline.url)
+            await asyncio.Event().wait()
+
+
+async def _replay(
+    pipeline: Pipeline,
+    messages: Sequence[sample.Recorded],
+    pause_s: float,
+    card: Scorecard,
+    show: Callable[[Forecast], None],
+) -> None:
+    """Send the messages, and follow their forecasts to the last."""
+
+    async def follow(last_origin: datetime) -> None:
+        while True:
+            forecast = await pipeline.receive()
+            card.add(forecast)
+            show(forecast)
+            if forecast.origin >= last_origin:
+                return
+
+    for message in messages:
+        card.add(message)
+    both = [
+        asyncio.ensure_future(pipeline.send(_paced(messages, pause_s))),
+        asyncio.ensure_future(follow(sample.arrival(messages[-1]))),
+    ]
+    try:
+        await asyncio.gather(*both)
+    finally:
+        for task in both:
+            task.cancel()
+        await asyncio.wait(both)
+
+
+async def _paced(messages: Sequence[Message], pause_s: float) -> AsyncIterator[Message]:
+    """Even with no pause it yields to the event loop, so that the page and Ctrl-C get their turn."""
+    began = time.monotonic()
+    for count, message in enumerate(messages):
+        await asyncio.sleep(began + count * pause_s - time.monotonic())
+        yield message
