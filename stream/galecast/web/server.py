@@ -1,5 +1,6 @@
 """The read-only HTTP server."""
 
+import asyncio
 import errno
 import os
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -41,10 +42,10 @@ async def http_server(
     ready: Callable[[], bool],
     fleet: Fleet,
 ) -> AsyncIterator[str]:
-    """Serve while the block runs, and yield the base URL. The callables run on the event loop."""
+    """Serve while the block runs, and yield the base URL. `metrics`, which is slow for a fleet, runs on a thread."""
 
     async def scrape(_: web.Request) -> web.Response:
-        return web.Response(body=metrics(), headers={"Content-Type": _PROMETHEUS_TEXT})
+        return web.Response(body=await asyncio.to_thread(metrics), headers={"Content-Type": _PROMETHEUS_TEXT})
 
     app = web.Application()
     app.router.add_get("/metrics", scrape)

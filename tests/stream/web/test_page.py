@@ -16,8 +16,10 @@ from galecast.web.fleet import Fleet
 from galecast.web.view import site_view
 from tests.support.browser import DESKTOP, PHONE, chromium
 from tests.support.farm import CAPACITY_KW, STEP
+from tests.support.kafka_rig import Rig, as_record
+from tests.support.kafka_rig import fleet as fleet_messages
 from tests.support.needs import wait_for
-from tests.support.web import MARKUP_NAME, SETTINGS, altered, running_site, serving
+from tests.support.web import MARKUP_NAME, SETTINGS, altered, fetch, running_site, serving
 
 PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
@@ -101,10 +103,12 @@ def test_a_site_shows_its_figures_charts_and_skill(visit, site, view):
 def test_every_flag_and_warning_is_put_in_words(visit, site, view):
     soon = format_time(site.origin + timedelta(hours=6))
     warnings = [{"kind": kind, "probability": 0.8, "time": soon} for kind in ("ramp_up", "ramp_down", "cut_out")]
+    warnings[0]["time"] = format_time(site.origin + timedelta(hours=1))
     with serving(fleet_of(north=altered(view, flags=list(Flag), warnings=warnings))) as served:
         messages = visit(served.url).locator("#messages")
         expect(messages.locator("li")).to_have_count(len(Flag) + 3)
         expect(messages).to_contain_text("80% chance of a fall of 27.6 MW or more between Wed 02:00 and Wed 06:00.")
+        expect(messages.locator("strong", has_text="Ramp")).to_have_text(["Ramp up under way.", "Ramp down."])
         assert not [flag for flag in Flag if flag in messages.inner_text()]
 
 
@@ -129,6 +133,23 @@ def test_a_site_with_one_step_one_level_and_no_weather(visit):
         page = visit(served.url)
         expect(page.locator("#fan .legend")).to_contain_text("97.5%")
         expect(page.locator("#skill .empty")).to_be_visible()
+
+
+def test_either_of_two_workers_shows_the_sites_of_both(visit, broker, tmp_path):
+    names = ["north", "south", "east", "west"]
+    with Rig(broker, tmp_path) as rig:
+        rig.configure(names, {"partitions": 2})
+        workers = [rig.start(), rig.start()]
+        wait_for(lambda: sorted(worker.partitions for worker in workers) == [[0], [1]], "a partition each")
+        rig.produce(map(as_record, fleet_messages(names, days=0.25)), partitioner="murmur2_random")
+        for worker in workers:
+            anothers = next(name for name in names if rig.home(name) not in worker.partitions)
+            page = visit(f"{worker.url}/#{anothers}")
+            expect(page.locator("#rows .pill")).to_have_text(["Stale"] * len(names))
+            expect(page.locator("#facts")).to_contain_text("Forecast from 5 Jan 2026, 06:00 UTC")
+            expect(page.locator("#fan canvas")).to_be_visible()
+            shown = [fetch(f"{worker.url}/api/sites/{anothers}/forecast").body]
+            wait_for(lambda: rig.forecasts().get(anothers, [])[-1:] == shown, "the same forecast on the topic")  # noqa: B023
 
 
 def test_a_lost_connection_is_plain_and_so_is_its_return(visit, view):

@@ -65,7 +65,7 @@ function draw() {
 
 function connection(clock) {
   if (lost) {
-    const since = last && `These figures are from ${clock.full(last.at)}, ${age(Date.now() / 1000 - last.at)} ago. `;
+    const since = last && `The last update was ${age(Date.now() / 1000 - last.at)} ago, on ${clock.full(last.at)}. `;
     return ["stale", "Offline", `Connection lost. ${since ?? ""}Trying again.`];
   }
   if (!last) return ["waiting", "Connecting", ""];

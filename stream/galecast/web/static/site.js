@@ -67,18 +67,20 @@ function messages({ state, flags, warnings, forecast }, clock) {
   const overdue = ["stale", "silent", "waiting"].includes(state) ? [[state, STATES[state].name, STATES[state].meaning]] : [];
   return [
     ...overdue,
-    ...warnings.map((warning) => ["warning", WARNINGS[warning.kind], warningText(warning, forecast, clock)]),
+    ...warnings.map((warning) => ["warning", ...warningWords(warning, forecast, clock)]),
     ...flags.map((flag) => FLAGS[flag] ?? ["flagged", flag, ""]),
   ]
     .sort(([a], [b]) => WORST_FIRST.indexOf(a) - WORST_FIRST.indexOf(b))
     .map(([tone, heading, text]) => element("li", { "data-state": tone }, element("strong", {}, `${heading}.`), ` ${text}`));
 }
 
-function warningText({ kind, probability, time }, { ramps, capacity_kw }, clock) {
+function warningWords({ kind, probability, time }, { origin, ramps, capacity_kw }, clock) {
   const [chance, at] = [`${percent(probability)} chance`, seconds(time)];
-  if (kind === "cut_out") return `${chance} of wind strong enough to stop turbines at ${clock.weekday(at)}.`;
+  if (kind === "cut_out") return [WARNINGS[kind], `${chance} of wind strong enough to stop turbines at ${clock.weekday(at)}.`];
   const change = `${kind === "ramp_up" ? "rise" : "fall"} of ${powerUnit(capacity_kw).text(ramps.size_kw)} or more`;
-  return `${chance} of a ${change} between ${clock.weekday(at - ramps.span_s)} and ${clock.weekday(at)}.`;
+  const from = at - ramps.span_s;
+  const heading = from < seconds(origin) ? `${WARNINGS[kind]} under way` : WARNINGS[kind];
+  return [heading, `${chance} of a ${change} between ${clock.weekday(from)} and ${clock.weekday(at)}.`];
 }
 
 function figures({ forecast, power_kw, data_age_s }, clock) {

@@ -5,7 +5,7 @@ export const STATES = {
   silent: { name: "Silent", meaning: "No reading for over three steps. Forecasts go on without the site's data." },
   waiting: { name: "Waiting", meaning: "No forecast yet. The first comes with the site's first reading." },
   degraded: { name: "Degraded", meaning: "An input or the model is at fault." },
-  warning: { name: "Warning", meaning: "A ramp or a storm cut-out is ahead." },
+  warning: { name: "Warning", meaning: "A ramp or a storm cut-out is under way or ahead." },
   flagged: { name: "Flagged", meaning: "There is a reason to trust the forecast less." },
   ok: { name: "OK", meaning: "Fresh data, no flag and no warning." },
 };
