@@ -1,0 +1,114 @@
+# Each alert has a case in alerts_test.yml and an entry in docs/runbook.md. The scrape job must be called `galecast`.
+# `max by (site)` keeps an alert's identity when its site moves to another worker.
+groups:
+  - name: galecast-service
+    rules:
+      - alert: GalecastDown
+        expr: up{job="galecast"} == 0 or absent(up{job="galecast"})
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A galecast worker cannot be scraped, or there is none.
+          runbook: docs/runbook.md#galecastdown
+
+      - alert: GalecastNotReady
+        expr: galecast_ready == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has lost Kafka, or cannot restore its state."
+          runbook: docs/runbook.md#galecastnotready
+
+      - alert: GalecastLagging
+        expr: max by (topic, partition) (galecast_consumer_lag) > 1000
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.topic }} partition {{ $labels.partition }} is {{ $value | humanize }} records behind."
+          runbook: docs/runbook.md#galecastlagging
+
+      # The window is over an hour so that an hourly feed which always fails keeps it firing.
+      - alert: GalecastRejectingInput
+        expr: sum by (reason) (increase(galecast_rejected_total[3h])) > 2.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Input is being rejected as {{ $labels.reason }}."
+          runbook: docs/runbook.md#galecastrejectinginput
+
+      - alert: GalecastSitesStopped
+        expr: sum(galecast_sites_stopped) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Sites stopped because their saved state cannot be read: {{ $value }}."
+          runbook: docs/runbook.md#galecastsitesstopped
+
+      - alert: GalecastModelFailing
+        expr: sum(increase(galecast_model_failures_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A model has failed, and its site may be on the fallback forecast.
+          runbook: docs/runbook.md#galecastmodelfailing
+
+      # It happens as a worker starts, before the first scrape, so a series that begins above zero counts too.
+      - alert: GalecastInputExpired
+        expr: |
+          sum(
+            (galecast_offsets_expired_total unless galecast_offsets_expired_total offset 1h)
+            or increase(galecast_offsets_expired_total[1h])
+          ) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Kafka deleted input before galecast had read it.
+          runbook: docs/runbook.md#galecastinputexpired
+
+  - name: galecast-sites
+    rules:
+      - alert: GalecastForecastStale
+        expr: time() - max by (site) (galecast_forecast_origin_timestamp_seconds) > 3 * max by (site) (galecast_step_seconds)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The newest forecast for {{ $labels.site }} is {{ $value | humanizeDuration }} old."
+          runbook: docs/runbook.md#galecastforecaststale
+
+      - alert: GalecastSiteSilent
+        expr: time() - max by (site) (galecast_reading_timestamp_seconds) > 3 * max by (site) (galecast_step_seconds)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} has sent no reading for {{ $value | humanizeDuration }}."
+          runbook: docs/runbook.md#galecastsitesilent
+
+      # After 30 hours a daily run has been missed, and forecasts carry the flag stale_nwp.
+      - alert: GalecastNwpStale
+        expr: time() - max by (site) (galecast_nwp_issued_timestamp_seconds) > 30 * 3600
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The newest NWP run for {{ $labels.site }} is {{ $value | humanizeDuration }} old."
+          runbook: docs/runbook.md#galecastnwpstale
+
+      # In the next two, `last_over_time` keeps a restart or a rebalance from setting the day back to its start.
+      # Longer leads have too few independent cases in a week for their coverage to mean much.
+      - alert: GalecastCoverageAdrift
+        expr: max by (site) (abs(last_over_time(galecast_coverage_ratio{level="0.8", lead=~"1h|4h"}[30m]) - 0.8)) > 0.12
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: "The 80% interval at {{ $labels.site }} is {{ $value | humanizePercentage }} off its level."
+          runbook: docs/runbook.md#galecastcoverageadrift
+
+      # At shorter leads persistence is hard to beat, so a tie there is no fault.
+      - alert: GalecastWorseThanPersistence
+        expr: |
+          max by (site) (
+            last_over_time(galecast_nmae_ratio{lead=~"4h|12h|24h"}[30m])
+            / (last_over_time(galecast_persistence_nmae_ratio[30m]) > 0)
+          ) > 1.05
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: "The error at {{ $labels.site }} is {{ $value | humanizePercentage }} of persistence's."
+          runbook: docs/runbook.md#galecastworsethanpersistence

@@ -1,0 +1,224 @@
+# promtool test rules alerts_test.yml
+# A check that lists no exp_alerts expects none.
+rule_files: [alerts.yml]
+evaluation_interval: 5m
+tests:
+  - name: a worker dies
+    interval: 1m
+    input_series:
+      - {series: 'up{job="galecast", instance="a"}', values: 1x9 0x10}
+      - {series: 'up{job="galecast", instance="b"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: GalecastDown, eval_time: 14m}
+      - alertname: GalecastDown
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: galecast, instance: a}
+            exp_annotations:
+              summary: "A galecast worker cannot be scraped, or there is none."
+              runbook: docs/runbook.md#galecastdown
+
+  - name: no worker is found
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other"}', values: 1x10}
+    alert_rule_test:
+      - alertname: GalecastDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: galecast}
+            exp_annotations:
+              summary: "A galecast worker cannot be scraped, or there is none."
+              runbook: docs/runbook.md#galecastdown
+
+  - name: one worker starts slowly and another never does
+    interval: 1m
+    input_series:
+      - {series: 'galecast_ready{instance="a"}', values: 0x15}
+      - {series: 'galecast_ready{instance="b"}', values: 0x8 1x7}
+    alert_rule_test:
+      - {alertname: GalecastNotReady, eval_time: 9m}
+      - alertname: GalecastNotReady
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "a has lost Kafka, or cannot restore its state."
+              runbook: docs/runbook.md#galecastnotready
+
+  - name: one backlog clears and another stays
+    interval: 1m
+    input_series:
+      - {series: 'galecast_consumer_lag{topic="galecast.scada", partition="0"}', values: 5000x20}
+      - {series: 'galecast_consumer_lag{topic="galecast.scada", partition="1"}', values: 9000x10 3x10}
+    alert_rule_test:
+      - {alertname: GalecastLagging, eval_time: 14m}
+      - alertname: GalecastLagging
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, topic: galecast.scada, partition: "0"}
+            exp_annotations:
+              summary: "galecast.scada partition 0 is 5k records behind."
+              runbook: docs/runbook.md#galecastlagging
+
+  - name: one bad record, and an hourly feed that is always bad
+    interval: 5m
+    input_series:
+      - {series: 'galecast_rejected_total{reason="bad_json"}', values: 0x11 1x47}
+      - {series: 'galecast_rejected_total{reason="bad_time"}', values: 0x11 1x11 2x11 3x11 4x11}
+    alert_rule_test:
+      - {alertname: GalecastRejectingInput, eval_time: 2h30m}
+      - alertname: GalecastRejectingInput
+        eval_time: 4h30m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: bad_time}
+            exp_annotations:
+              summary: "Input is being rejected as bad_time."
+              runbook: docs/runbook.md#galecastrejectinginput
+
+  - name: saved state cannot be read
+    interval: 1m
+    input_series:
+      - {series: 'galecast_sites_stopped', values: 0x9 2x10}
+    alert_rule_test:
+      - {alertname: GalecastSitesStopped, eval_time: 9m}
+      - alertname: GalecastSitesStopped
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "Sites stopped because their saved state cannot be read: 2."
+              runbook: docs/runbook.md#galecastsitesstopped
+
+  - name: a model fails once
+    interval: 5m
+    input_series:
+      - {series: 'galecast_model_failures_total', values: 0x3 1x24}
+    alert_rule_test:
+      - {alertname: GalecastModelFailing, eval_time: 15m}
+      - alertname: GalecastModelFailing
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "A model has failed, and its site may be on the fallback forecast."
+              runbook: docs/runbook.md#galecastmodelfailing
+      - {alertname: GalecastModelFailing, eval_time: 2h}
+
+  - name: input expired before the first scrape, and again later
+    interval: 5m
+    input_series:
+      - {series: 'galecast_offsets_expired_total', values: 1x24 2x6}
+    alert_rule_test:
+      - alertname: GalecastInputExpired
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Kafka deleted input before galecast had read it."
+              runbook: docs/runbook.md#galecastinputexpired
+      - {alertname: GalecastInputExpired, eval_time: 90m}
+      - alertname: GalecastInputExpired
+        eval_time: 140m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Kafka deleted input before galecast had read it."
+              runbook: docs/runbook.md#galecastinputexpired
+
+  - name: forecasts stop, which takes longer to show at an hourly site
+    interval: 1m
+    input_series:
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="north"}', values: 0x40}
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="hourly"}', values: 0x40}
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="fresh"}', values: 0+60x40}
+      - {series: 'galecast_step_seconds{site="north"}', values: 600x40}
+      - {series: 'galecast_step_seconds{site="hourly"}', values: 3600x40}
+      - {series: 'galecast_step_seconds{site="fresh"}', values: 600x40}
+    alert_rule_test:
+      - {alertname: GalecastForecastStale, eval_time: 30m}
+      - alertname: GalecastForecastStale
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: north}
+            exp_annotations:
+              summary: "The newest forecast for north is 40m 0s old."
+              runbook: docs/runbook.md#galecastforecaststale
+
+  - name: readings stop
+    interval: 1m
+    input_series:
+      - {series: 'galecast_reading_timestamp_seconds{site="north"}', values: 0x40}
+      - {series: 'galecast_reading_timestamp_seconds{site="hourly"}', values: 0x40}
+      - {series: 'galecast_reading_timestamp_seconds{site="fresh"}', values: 0+60x40}
+      - {series: 'galecast_step_seconds{site="north"}', values: 600x40}
+      - {series: 'galecast_step_seconds{site="hourly"}', values: 3600x40}
+      - {series: 'galecast_step_seconds{site="fresh"}', values: 600x40}
+    alert_rule_test:
+      - {alertname: GalecastSiteSilent, eval_time: 30m}
+      - alertname: GalecastSiteSilent
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: north}
+            exp_annotations:
+              summary: "north has sent no reading for 40m 0s."
+              runbook: docs/runbook.md#galecastsitesilent
+
+  - name: a daily run is missed
+    interval: 5m
+    input_series:
+      - {series: 'galecast_nwp_issued_timestamp_seconds{site="north"}', values: 0x400}
+      - {series: 'galecast_nwp_issued_timestamp_seconds{site="fresh"}', values: 0x350 86400x50}
+    alert_rule_test:
+      - {alertname: GalecastNwpStale, eval_time: 30h}
+      - alertname: GalecastNwpStale
+        eval_time: 31h
+        exp_alerts:
+          - exp_labels: {severity: warning, site: north}
+            exp_annotations:
+              summary: "The newest NWP run for north is 1d 7h 0m 0s old."
+              runbook: docs/runbook.md#galecastnwpstale
+
+  - name: intervals are too narrow at one site, through a restart, then too wide at another
+    interval: 5m
+    input_series:
+      - {series: 'galecast_coverage_ratio{site="north", lead="4h", level="0.8"}', values: 0.6x150 stale _ 0.6x157 0.8x310}
+      - {series: 'galecast_coverage_ratio{site="south", lead="1h", level="0.8"}', values: 0.86x310 0.95x310}
+      - {series: 'galecast_coverage_ratio{site="south", lead="1h", level="0.5"}', values: 0.5x620}
+    alert_rule_test:
+      - {alertname: GalecastCoverageAdrift, eval_time: 23h}
+      - alertname: GalecastCoverageAdrift
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: {severity: warning, site: north}
+            exp_annotations:
+              summary: "The 80% interval at north is 20% off its level."
+              runbook: docs/runbook.md#galecastcoverageadrift
+      - alertname: GalecastCoverageAdrift
+        eval_time: 51h
+        exp_alerts:
+          - exp_labels: {severity: warning, site: south}
+            exp_annotations:
+              summary: "The 80% interval at south is 15% off its level."
+              runbook: docs/runbook.md#galecastcoverageadrift
+
+  - name: persistence wins at 4 h at one site, through a restart, and at 10 minutes at another
+    interval: 5m
+    input_series:
+      - {series: 'galecast_nmae_ratio{site="north", lead="4h"}', values: 0.15x150 stale _ 0.15x157}
+      - {series: 'galecast_persistence_nmae_ratio{site="north", lead="4h"}', values: 0.1x310}
+      - {series: 'galecast_nmae_ratio{site="south", lead="4h"}', values: 0.08x310}
+      - {series: 'galecast_persistence_nmae_ratio{site="south", lead="4h"}', values: 0.1x310}
+      - {series: 'galecast_nmae_ratio{site="south", lead="10min"}', values: 0.03x310}
+      - {series: 'galecast_persistence_nmae_ratio{site="south", lead="10min"}', values: 0.02x310}
+      - {series: 'galecast_nmae_ratio{site="idle", lead="4h"}', values: 0.01x310}
+      - {series: 'galecast_persistence_nmae_ratio{site="idle", lead="4h"}', values: 0x310}
+    alert_rule_test:
+      - {alertname: GalecastWorseThanPersistence, eval_time: 23h}
+      - alertname: GalecastWorseThanPersistence
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: {severity: warning, site: north}
+            exp_annotations:
+              summary: "The error at north is 150% of persistence's."
+              runbook: docs/runbook.md#galecastworsethanpersistence
