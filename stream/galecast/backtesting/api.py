@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from galecast.backtesting.cases import Cases
 from galecast.backtesting.choosing import File, Files, choose, paths, seconds_in
-from galecast.backtesting.export import forecast_writer, output_file
+from galecast.backtesting.export import check_outputs, forecast_writer, output_file
 from galecast.backtesting.figures import WindSeen
 from galecast.backtesting.replay import Replay
 from galecast.backtesting.report import render_report
@@ -64,7 +64,7 @@ def backtest(
     if not paths(scada):
         raise InputError("a backtest needs readings: give --scada")
     written = paths([out for out in (forecasts, report) if out and not callable(out)])
-    _check_outputs(written, paths(scada) + paths(nwp) + paths(None if isinstance(config, Settings) else config))
+    check_outputs(written, paths(scada) + paths(nwp) + paths(None if isinstance(config, Settings) else config))
     watcher = Watcher(progress)
     files = choose(config, site, capacity_kw, overrides).read(scada, nwp)
     watcher.say(files.summary())
@@ -133,12 +133,6 @@ def _model_names(models: str | Sequence[str]) -> list[str]:
         if name not in MODEL_NAMES:
             raise InputError(f"there is no model {name!r}: choose from {', '.join(MODEL_NAMES)}")
     return names
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    for place, path in enumerate(outputs):
-        if path.resolve() in [other.resolve() for other in inputs + outputs[:place]]:
-            raise InputError(f"{path} is named twice, and writing it would destroy what it holds")
 
 
 def _origin_spacing(files: SiteFiles, every_s: int | None) -> int:

@@ -34,7 +34,7 @@ class Leads(NamedTuple):
     def picks(self, spec: ModelSpec) -> Integers:
         """The places to keep of a forecast's median, mean and other quantiles, laid end to end."""
         rest = [row * spec.horizon + lead for lead in self.headline for row in range(1, len(spec.quantiles) + 1)]
-        return np.array([*self.every, *rest]) - 1
+        return np.array([place - 1 for place in (*self.every, *rest)])
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,12 @@ _ROW_GROUP = 2**17
 _LABELS = ("site", "model", "flags", "origin", "time", "lead_s")
 
 
+def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    for place, path in enumerate(outputs):
+        if path.resolve() in [other.resolve() for other in inputs + outputs[:place]]:
+            raise InputError(f"{path} is named twice, and writing it would destroy what it holds")
+
+
 @contextmanager
 def output_file(path: Path) -> Iterator[BinaryIO]:
     try:

@@ -17,9 +17,9 @@ from galecast.files.arrivals import SiteFiles
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _FAN_HOURS = (1, 24)
 _GLOSSARY = (
-    "MAE is the median's mean error, and RMSE the mean's root-mean-square error. Gain is how much lower the MAE is than "
-    "that of persistence, and p the chance of so large a difference by luck alone. Pinball, CRPS and SC score the whole "
-    "distribution: nearer zero is better. RE is an interval's coverage less its level. The hourly row pools each "
+    "MAE is the median's mean error, and RMSE the mean's root-mean-square error. Gain is how much lower the MAE is "
+    "than that of persistence, and p the chance of so large a difference by luck alone. Pinball, CRPS and SC score the "
+    "whole distribution: nearer zero is better. RE is an interval's coverage less its level. The hourly row pools each "
     "hourly lead up to 24 h."
 )
 

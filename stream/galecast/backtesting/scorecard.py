@@ -4,11 +4,9 @@ from array import array
 from datetime import datetime
 
 import numpy as np
-from rich.table import Table
 
 from galecast.backtesting.cases import Cases, Leads
 from galecast.backtesting.scoring import Scores, score
-from galecast.backtesting.tables import lead_table
 from galecast.engine.measurement import POWER_RANGE
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Message, Reading
@@ -49,10 +47,6 @@ class Scorecard:
 
     def scores(self) -> Scores:
         return score(self.cases())
-
-    def table(self) -> Table:
-        """The errors at each lead, beside those of persistence."""
-        return lead_table(self.scores())
 
     def _measured(self) -> tuple[int, Floats]:
         """The first step, and the site's power at each from then on. Turbines that are missing count as the rest."""

@@ -104,8 +104,8 @@ def point_scores(cases: Cases, leads: list[int], first: Cases | None = None) -> 
     spacing = np.median(np.diff(cases.origins)) if len(cases.origins) > 1 else 1
 
     def losses(forecast: Floats) -> Floats:
-        sums: Floats = np.abs(forecast - outcome).sum(axis=0, where=known)
-        return sums[counts > 0] / counts[counts > 0]
+        means: Floats = np.abs(forecast - outcome).sum(axis=0, where=known)[counts > 0] / counts[counts > 0]
+        return means
 
     def against(other: Floats) -> DieboldMariano:
         return DieboldMariano(*scores.diebold_mariano(losses(median), losses(other), math.ceil(max(leads) / spacing)))

@@ -27,7 +27,7 @@ def number(value: float, form: str = ".2f", unit: str = "") -> str:
 
 
 def lead_table(scores: Scores) -> Table:
-    level = f"in {100 * _shown(scores.leads[0]).level:g}%" if scores.leads else "inside"
+    level = f"in {100 * _shown(scores.leads[0]).level:g}%"
     names = ["cases", "MAE", "persistence", "gain", "p", "RMSE", "pinball", level]
     table = _table("Errors in % of capacity", ["lead"], names)
     for lead in scores.leads:

@@ -10,7 +10,7 @@ from galecast.cli import options
 app = typer.Typer()
 
 
-@app.command()
+@app.command(cls=options.ReadsFiles)
 def backtest(
     scada: options.Scada = None,
     nwp: options.Nwp = None,

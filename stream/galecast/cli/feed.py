@@ -12,7 +12,7 @@ from galecast.messages.parsing import encode
 app = typer.Typer()
 
 
-@app.command()
+@app.command(cls=options.ReadsFiles)
 def feed(
     scada: options.Scada = None,
     nwp: options.Nwp = None,

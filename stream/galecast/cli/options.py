@@ -1,12 +1,14 @@
 """Options that several commands share."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from galecast.errors import InputError
 
@@ -15,8 +17,8 @@ DEFAULT_CONFIG = Path("galecast.toml")
 Config = Annotated[
     Path | None, typer.Option(metavar="FILE", help="The settings. Default: galecast.toml, if it is here.")
 ]
-Scada = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Readings. Repeat it for several files.")]
-Nwp = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Weather forecasts. Repeat it for several files.")]
+Scada = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Readings: one file or several.")]
+Nwp = Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Weather forecasts: one file or several.")]
 SiteId = Annotated[str | None, typer.Option("--site", metavar="ID", help="Needed if the settings have several.")]
 Capacity = Annotated[float | None, typer.Option(metavar="N", help="The site's capacity, in place of a settings file.")]
 Assignments = Annotated[
@@ -28,6 +30,29 @@ Assignments = Annotated[
 IssuedAt = Annotated[
     str | None, typer.Option(metavar="TIME", help="When a run that does not say was issued: RFC 3339, or now.")
 ]
+
+
+class ReadsFiles(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Let `--scada *.csv` stand for the option repeated before each file."""
+        spread: list[str] = []
+        for word in args:
+            if len(spread) > 1 and spread[-2] in ("--scada", "--nwp") and not word.startswith("-"):
+                spread.append(spread[-2])
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+    def invoke(self, ctx: Any) -> Any:
+        """Someone with no settings file yet needs to know where a setting goes."""
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            named = re.search(r"(?:set|check) ((?:scada|nwp)_file\.\w+|step\b)", str(error), re.IGNORECASE)
+            if named is None:
+                raise
+            table, _, key = named[1].rpartition(".")
+            place = f"{key} under [sites.ID{'.' if table else ''}{table}] in the settings file"
+            raise InputError(f"{error}\nUse --set {named[1]}=VALUE, or put {place}.") from None
 
 
 def config_or_default(config: Path | None, capacity_kw: float | None) -> Path | None:

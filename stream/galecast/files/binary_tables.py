@@ -13,7 +13,8 @@ import numpy as np
 from galecast.errors import InputError
 from galecast.files.account import listed
 from galecast.files.content import MAX_CELLS, MAX_ROWS, needing_extra, too_large
-from galecast.files.table import HEAD_ROWS, Body, Heading, Row, Table, is_data, table_from_rows
+from galecast.files.layout import HEAD_ROWS, Row, is_data, table_from_rows
+from galecast.files.table import Body, Heading, Table
 
 
 def read_workbook(path: Path, content: bytes, sheet: str | None, section: str) -> Table:

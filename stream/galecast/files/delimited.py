@@ -10,7 +10,9 @@ from pathlib import Path
 
 from galecast.errors import InputError
 from galecast.files.content import MAX_ROWS, too_large
-from galecast.files.table import HEAD_ROWS, Row, Table, is_data, table_from_rows
+from galecast.files.layout import HEAD_ROWS, Row, is_data, table_from_rows
+from galecast.files.open_meteo import main_block
+from galecast.files.table import Table
 
 # In order of preference: a comma or a space may also turn up inside the cells of any before it.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
@@ -29,7 +31,7 @@ def read_delimited(path: Path, content: bytes, encoding: str) -> Table:
     }
     most = max(data_rows.values())
     separator = next(separator for separator, count in data_rows.items() if 2 * count > most or not most)
-    return table_from_rows(path, partial(rows, separator), separator)
+    return table_from_rows(path, main_block(partial(rows, separator)), separator)
 
 
 def _rows(path: Path, content: bytes, encoding: str, separator: str) -> Iterator[Row]:
@@ -68,6 +70,9 @@ def _split(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return line.split() if separator == " " else line.split(separator)
     try:
-        return next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
+        cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return line.split(separator)
+    # A spreadsheet that took a whole line for one cell saves it in quotes.
+    is_wrapped = len(cells) == 1 and separator == "," and line.startswith('"') and cells[0] != line
+    return _split(cells[0], separator) if is_wrapped else cells

@@ -30,7 +30,9 @@ class Extract:
             places = account.places(self.path, np.array(lines))
             if is_systematic(np.arange(len(lines) + len(body.lines)) < len(lines)):
                 cause = f"{len(lines):,} rows do not fit the header: {problem} (first at line {lines[0]})"
-                raise InputError(f"{self.path}: {cause}. Is the separator also used inside values?")
+                raise InputError(
+                    f"{self.path}: {cause}. Is the separator also used inside values, or are there two tables?"
+                )
             account.count(f"skipped: {problem}", places, np.ones(len(lines), bool))
         if sites:
             self._keep_own_site(self.cells(sites[0]), site_id)

@@ -18,7 +18,7 @@ _LOW_PEAK, _LONG_ENOUGH_S = 0.2, 7 * DAY_S  # a week seldom passes without a fif
 _ADVICE = "check capacity_kw, or set scada_file.power_unit"
 
 
-def within_capacity(rows: Rows, capacity_kw: Floats | float, account: Account) -> Rows:
+def within_capacity(rows: Rows, capacity_kw: Floats | float, account: Account, what: str = "power") -> Rows:
     power_kw = rows.fields["power_kw"]
     share = power_kw / capacity_kw
     outside = (share < POWER_RANGE[0]) | (share > POWER_RANGE[1])
@@ -28,7 +28,7 @@ def within_capacity(rows: Rows, capacity_kw: Floats | float, account: Account) -
     if varied and (is_systematic(outside[known], _OUTLIERS) or (outside.sum() > 5 and outside[known].mean() > 0.7)):
         worst = int(np.nanargmax(np.abs(share)))
         raise InputError(
-            f"{account.name}: power does not fit the capacity: {counted(int(outside.sum()), 'reading')} lie outside it, "
+            f"{account.name}: {what} does not fit the capacity: {counted(int(outside.sum()), 'reading')} lie outside, "
             f"up to {power_kw[worst]:,.0f} kW against {power_kw[worst] / share[worst]:,.0f} kW "
             f"at {account.where(rows.place[worst])}: {_ADVICE}"
         )
@@ -36,16 +36,18 @@ def within_capacity(rows: Rows, capacity_kw: Floats | float, account: Account) -
 
 
 def check_scale(rows: Rows, capacity_kw: Floats | float, unit_is_set: bool, account: Account) -> None:
-    """Refuse power that is a thousand times too small. Only the setting can vouch for a calm that looks the same."""
+    """Refuse power that is a thousand times too small. The setting vouches for a short calm that looks the same."""
     power_kw = rows.fields["power_kw"]
     share = (power_kw / capacity_kw)[power_kw > 0]
     if not len(share):
         return
     peak = float(np.quantile(share, 0.99))
     found = f"power stays near {100 * peak:.2g}% of capacity or below (its highest is {np.nanmax(power_kw):,.6g} kW)"
-    if peak <= _A_THOUSANDTH and len(share) >= max(3, np.sum(power_kw <= 0) / 4) and not unit_is_set:
+    is_long = np.ptp(rows.time) >= _LONG_ENOUGH_S
+    is_tiny = peak <= (_LOW_PEAK / 20 if is_long else _A_THOUSANDTH) and len(share) >= max(3, np.sum(power_kw <= 0) / 4)
+    if is_tiny and (is_long or not unit_is_set):
         raise InputError(f"{account.name}: {found}, as if MW were read as kW: {_ADVICE}")
-    if peak < _LOW_PEAK and np.ptp(rows.time) >= _LONG_ENOUGH_S:
+    if is_tiny or (is_long and peak < _LOW_PEAK):
         account.note(f"warning: {found}: {_ADVICE}")
 
 
@@ -56,17 +58,18 @@ def sum_turbines(rows: Rows, names: Sequence[str], site: SiteSettings, account: 
     bins, equal = np.cumsum(starts) - 1, np.ones(len(rows))
     reported = np.bincount(bins, ~np.isnan(rows.fields["power_kw"]))
     fields = {}
+    total: Floats
     for name, values in rows.fields.items():
         if name in ("available_kw", "limit_kw"):  # a turbine that states none is free to give its share
             stated = np.bincount(bins, ~np.isnan(values))
-            total = np.bincount(bins, np.nan_to_num(values)) + (count - stated) * site.capacity_kw / count
+            total = (count - stated) * site.capacity_kw / count + np.bincount(bins, np.nan_to_num(values))
             fields[name] = np.where(stated > 0, total.round(6), np.nan)
         elif name == "power_kw":
-            total = np.bincount(bins, np.nan_to_num(values)) * (count / np.maximum(reported, 1))
+            total = count / np.maximum(reported, 1) * np.bincount(bins, np.nan_to_num(values))
             fields[name] = np.where(2 * reported >= count, total.round(6), np.nan)
         else:
             fields[name] = mean_by_bin(name, values, bins, equal)
     account.note(f"{count} turbines are summed, from {min(names)!r} to {max(names)!r}")
     if scaled := int(((reported < count) & (2 * reported >= count)).sum()):
-        account.note(f"{counted(scaled, 'step')} with turbines missing are scaled up from those that reported")
+        account.note(f"turbines are missing at {counted(scaled, 'step')}, where the sum of the others is scaled up")
     return Rows(rows.time[starts], rows.since[starts], rows.group[starts], rows.place[starts], fields)

@@ -15,8 +15,9 @@ import numpy as np
 from galecast.errors import InputError
 from galecast.files.account import Account, listed
 from galecast.files.content import format_of, needing_extra
+from galecast.files.layout import table_from_rows
 from galecast.files.nwp_columns import SECTION, recognise
-from galecast.files.table import Table, table_from_rows
+from galecast.files.table import Table
 from galecast.settings.files import NwpFileSettings
 from galecast_models.interface import Floats
 
@@ -41,7 +42,8 @@ class GridPoint:
         with tempfile.TemporaryDirectory() as folder, needing_extra(path, "grids", "GRIB" if is_grib else "NetCDF"):
             copy = Path(folder, "grid")  # the libraries read only unpacked files, and write an index beside them
             copy.write_bytes(content)
-            names, used = [], 0
+            names: list[str] = []
+            used = 0
             for dataset in _open(copy, is_grib):
                 with closing(dataset):
                     names += map(str, dataset.data_vars)
@@ -76,7 +78,7 @@ class GridPoint:
         place = np.unravel_index(np.nanargmin(distances), distances.shape)
         around = _km_between(north, east, north[place], east[place])
         spacing = around[around > 0].min() if north.size > 1 else _LONE_POINT_KM
-        point = f"{north[place]:.3f}°N {(east[place] + 180) % 360 - 180:.3f}°E"
+        point = _place_name(north[place], (east[place] + 180) % 360 - 180)
         if distances[place] > 2 * spacing:
             raise InputError(
                 f"{path} does not cover the site: its nearest point, {point}, is {distances[place]:,.0f} km away. "
@@ -86,7 +88,7 @@ class GridPoint:
         return dataset.isel(dict(zip(latitude.dims, place, strict=True)))
 
     def _add_point(self, path: Path, point: Any) -> int:
-        columns = _columns(point)
+        columns = _columns(point.set_coords([name for name in (*_ISSUES, "valid_time") if name in point.data_vars]))
         for name, array in columns.items():
             valid, issued = _times(array)
             if valid is None or set(array.dims) - set(valid.dims) - set(() if issued is None else issued.dims):
@@ -116,6 +118,10 @@ def _coordinate(dataset: Any, name: str) -> Any:
     names = (name, name[:3], f"x{name[:3]}", "xlong" if name == "longitude" else name)
     found = (k for k, v in dataset.variables.items() if k.lower() in names or v.attrs.get("standard_name") == name)
     return next((dataset[key].reset_coords(drop=True) for key in found), None)
+
+
+def _place_name(north: float, east: float) -> str:
+    return f"{abs(north):.3f}°{'S' if north < 0 else 'N'} {abs(east):.3f}°{'W' if east < 0 else 'E'}"
 
 
 def _km_between(north: Floats, east: Floats, latitude: float, longitude: float) -> Floats:

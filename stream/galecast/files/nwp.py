@@ -14,6 +14,7 @@ from galecast.files.opening import open_table
 from galecast.files.rows import Rows, sort_without_repeats, starts_of
 from galecast.files.series import NwpSeries, ScadaSeries
 from galecast.files.table import Table
+from galecast.files.timeline import order_of_all
 from galecast.messages.inputs import MAX_NAME_LENGTH
 from galecast.messages.parsing import CLOCK_TOLERANCE
 from galecast.settings.files import NwpFileSettings
@@ -27,8 +28,8 @@ _STILL_OF_USE_S = 2 * DAY_S  # models look back at the weather of the day before
 def read_nwp(account: Account, site_id: str, settings: NwpFileSettings, scada: ScadaSeries | None) -> NwpSeries:
     files = [NwpFile(table, site_id, settings, account) for table in _tables(account, settings)]
     sources: dict[str, int] = {}
-    timelines = [file.timeline for file in files]
-    rows = Rows.join([file.rows(sources, timelines) for file in files])
+    order = order_of_all([file.timeline for file in files])
+    rows = Rows.join([file.rows(sources, order) for file in files])
     unnameable = np.array([len(name) > MAX_NAME_LENGTH for name in sources])[rows.group]
     rows = rows.skip(unnameable, f"a source of over {MAX_NAME_LENGTH} characters", account)
     ahead = rows.since > time.time() + CLOCK_TOLERANCE.total_seconds()

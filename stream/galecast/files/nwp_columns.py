@@ -29,7 +29,10 @@ _NAME = {
     )
     for field, names in _FIELDS.items()
 }
-_NOT_A_MODEL = re.compile(r"(^|_)(member\d*|max|min|std|spread|gusts?|hpa|unit|units|previous|error|surface)(_|$)")
+_NOT_A_MODEL = re.compile(
+    r"(^|_)(member\d*|max|min|std|spread|gusts?|hpa|units?|previous|error|surface|obs|observed|measured|actual)(_|$)"
+)
+_NO_MODEL = ("mean", "avg", "forecast", "fcst", "nwp", "hub", "hub_height", "agl")
 _ISSUE = re.compile(
     r"(forecast_?|model_?)?(issued?|run|init|initial|initiali[sz]ation|ref|reference|base|analysis|origin|cycle)"
     r"(_?(at|time|date|datetime|timestamp))?(_utc)?"
@@ -64,11 +67,14 @@ def recognise(text: str) -> Variable | None:
         match = pattern.fullmatch(plain_name(text))
         if match and not _NOT_A_MODEL.search(match["model"] or ""):
             height = match["height"] or match["before"]
-            return Variable(field, int(height) if height else None, match["model"] or "", int(match["days"] or 0))
+            model = "" if match["model"] in (None, *_NO_MODEL) else match["model"]
+            return Variable(field, int(height) if height else None, model, int(match["days"] or 0))
     return None
 
 
-def find_issue_column(table: Table) -> Heading | None:
+def find_issue_column(table: Table, settings: NwpFileSettings) -> Heading | None:
+    if settings.issued is not None:
+        return table.find(settings.issued, f"{SECTION}.issued")
     return next((h for h in table.headings if _ISSUE.fullmatch(plain_name(h.text)) and h.holds(is_stamp)), None)
 
 

@@ -1,7 +1,5 @@
 """One weather file as rows with an issue time, in the contract's units."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from galecast.errors import InputError
@@ -24,7 +22,7 @@ from galecast.files.table import Heading, Table
 from galecast.files.time_columns import find_time_columns, with_zone
 from galecast.files.timeline import Instants, Timeline
 from galecast.files.units import Unit, unit_named
-from galecast.settings.files import NwpFileSettings
+from galecast.settings.files import DateOrder, NwpFileSettings
 from galecast.times import format_duration
 from galecast_models.interface import DAY_S, HOUR_S, Floats
 
@@ -40,14 +38,13 @@ FIELDS = {
 }
 _UNMISTAKABLE = {"temperature": ("K", 150), "pressure": ("Pa", 20000)}  # above these, no other unit is possible
 _LONGEST_RUN_S = 17 * DAY_S
-_PREVIOUS_RUN_EVERY_S = 6 * HOUR_S
 
 
 class NwpFile:
     def __init__(self, table: Table, site_id: str, settings: NwpFileSettings, account: Account) -> None:
         self._settings, self._account = settings, account
         variables = find_variables(table, settings)
-        issue, self._source = find_issue_column(table), find_source_column(table)
+        issue, self._source = find_issue_column(table, settings), find_source_column(table)
         dated = settings.time or [h for h in table.headings if h is not issue and h.holds(is_stamp)]
         self._lead = find_lead_column(table) if issue and not dated else None
         self._time = find_time_columns(table, settings, SECTION, None if self._lead else issue)
@@ -59,17 +56,19 @@ class NwpFile:
         self._feeds = choose_feeds(filled, settings.hub_height_m)
         if not self._feeds:
             raise InputError(f"{table.path} has no value of wind speed")
+        if issue and (settings.issued_at or settings.min_lead):
+            account.note(f"issue times are from {issue}, and not from the settings")
         if not issue and any(feed.days_old for feed in self._feeds):
             account.note("only the previous_day columns are used: the others may hold hindsight")
             self._feeds = [feed for feed in self._feeds if feed.days_old]
 
-    def rows(self, sources: dict[str, int], others: Sequence[Timeline]) -> Rows:
+    def rows(self, sources: dict[str, int], of_all: DateOrder | None) -> Rows:
         """`sources` numbers the sources of all the files, and gains this one's."""
         order, count = self._settings.date_order, len(self._extract.places)
         fields = [self._fields(feed) for feed in self._feeds]
         groups = [self._groups(feed, sources) for feed in self._feeds]
         # A run's issue time is the same on all its rows, so each row is a series of its own.
-        issues = self._issues.resolve(order, others, np.arange(count), np.zeros(count)) if self._issues else None
+        issues = self._issues.resolve(order, of_all, np.arange(count), np.zeros(count)) if self._issues else None
         if issues and self._lead:
             hours = self._extract.numbers(self._lead, self._settings.decimal)[0]
             absent = ~(np.abs(hours) * HOUR_S <= _LONGEST_RUN_S)
@@ -77,7 +76,7 @@ class NwpFile:
             valid = Instants(issues.seconds + np.rint(np.where(absent, 0, hours) * HOUR_S).astype(np.int64), ~absent)
         else:
             runs = np.unique(issues.seconds, return_inverse=True)[1] * len(sources) + groups[0] if issues else groups[0]
-            valid = self.timeline.resolve(order, others, runs, next(iter(fields[0][0].values())))
+            valid = self.timeline.resolve(order, of_all, runs, next(iter(fields[0][0].values())))
         usable = valid.usable & (issues.usable if issues else True)
         parts = []
         for feed, group, (values, bad) in zip(self._feeds, groups, fields, strict=True):
@@ -106,7 +105,8 @@ class NwpFile:
             problem = f"skipped: bad {field}" if is_wind else f"kept without its bad {field}"
             self._account.count(problem, self._extract.places, bad, self._extract.cells(heading))
             skipped |= bad & is_wind
-            described.append(f"{field} from {heading} in {unit.name}")
+            assumed = is_wind and not (heading.unit or self._settings.speed_unit or heading.text == field)
+            described.append(f"{field} from {heading} in {unit.name}" + (" (assumed)" if assumed else ""))
         if feed is self._feeds[0]:
             alike = f", and likewise for {len(self._feeds) - 1} more" if len(self._feeds) > 1 else ""
             self._account.note("; ".join(described) + alike)
@@ -123,11 +123,12 @@ class NwpFile:
 
     def _issued_by_rule(self, feed: Feed, time: Integers, usable: Mask) -> Integers:
         settings = self._settings
+        every_s = int(settings.run_every.total_seconds())
         if feed.days_old:
-            self._account.note("previous_dayN counts as issued N days before its time, rounded up to 6 hours")
-            return -((feed.days_old * DAY_S - time) // _PREVIOUS_RUN_EVERY_S) * _PREVIOUS_RUN_EVERY_S
+            self._account.note("each previous_dayN value counts as issued N days before its time")
+            return -((feed.days_old * DAY_S - time) // every_s) * every_s
         if settings.min_lead:
-            lead_s, every_s = int(settings.min_lead.total_seconds()), int(settings.run_every.total_seconds())
+            lead_s = int(settings.min_lead.total_seconds())
             self._account.note(
                 f"issue times by rule: a run every {format_duration(every_s)}, "
                 f"at least {format_duration(lead_s)} before each time"
@@ -136,7 +137,8 @@ class NwpFile:
         if settings.issued_at is None:
             raise InputError(
                 f"{self._extract.path} does not say when its forecasts were issued, and hindsight must not pass as a "
-                f"forecast: give --issued-at TIME (or now) for one run, or set {SECTION}.min_lead for an archive"
+                f"forecast: give --issued-at TIME (or now) for one run, set {SECTION}.min_lead for an archive, "
+                f"or set {SECTION}.issued to the column that says"
             )
         issued_s = int(np.ceil(settings.issued_at.timestamp()))
         if (time[usable] > issued_s + _LONGEST_RUN_S).any():

@@ -1,12 +1,14 @@
 """What is particular to Open-Meteo's JSON and CSV."""
 
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import orjson
 
 from galecast.errors import InputError
-from galecast.files.table import Table, table_from_rows
+from galecast.files.layout import Row, table_from_rows
+from galecast.files.table import Table
 
 _OFFSET = "utc_offset_seconds"
 
@@ -33,6 +35,19 @@ def read_json(path: Path, text: str) -> Table:
     body = [["" if value is None else str(value) for value in row] for row in zip(*series.values(), strict=True)]
     above = [[_OFFSET], [str(answer[_OFFSET])]] if _OFFSET in answer else []
     return table_from_rows(path, lambda: enumerate([*above, names, *body], start=-len(above)), None)
+
+
+def main_block(rows: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Row]]:
+    """The CSV has a table each for current, hourly and daily values: keep the longest with wind. Others pass whole."""
+    if _OFFSET not in map(str.strip, next(rows(), (0, []))[1]):
+        return rows
+    blocks: list[list[Row]] = [[]]
+    for row in rows():
+        if row[1][0].strip().endswith("time") or row[1][1:2] == ["time"]:
+            blocks.append([])
+        blocks[-1].append(row)
+    main = max(blocks[1:], key=lambda block: ("wind" in "".join(block[0][1]), len(block)), default=[])
+    return lambda: iter(blocks[0] + main)
 
 
 def stated_offset(table: Table) -> str | None:

@@ -45,7 +45,7 @@ class Rows:
 
 def starts_of(*keys: Integers) -> Mask:
     """In sorted rows, where any key changes."""
-    starts = np.arange(len(keys[0])) == 0
+    starts: Mask = np.arange(len(keys[0])) == 0
     for key in keys:
         starts[1:] |= key[1:] != key[:-1]
     return starts

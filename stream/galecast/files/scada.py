@@ -16,6 +16,7 @@ from galecast.files.scada_columns import SECTION
 from galecast.files.scada_file import WHOLE_SITE, ScadaFile
 from galecast.files.series import ScadaSeries
 from galecast.files.steps import DEFAULT_STEP_S, average, snap
+from galecast.files.timeline import order_of_all
 from galecast.messages.parsing import CLOCK_TOLERANCE
 from galecast.settings.site import SiteSettings
 from galecast.times import format_duration
@@ -38,10 +39,8 @@ class ScadaFiles:
             for path in paths
         ]
         turbines: dict[str, int] = {}
-        timelines = [file.timeline for file in self.files]
-        rows = Rows.join(
-            [file.rows(turbines, timelines, site.step_s if step_is_known else None) for file in self.files]
-        )
+        order = order_of_all([file.timeline for file in self.files])
+        rows = Rows.join([file.rows(turbines, order, site.step_s if step_is_known else None) for file in self.files])
         ahead = rows.time > time.time() + CLOCK_TOLERANCE.total_seconds()
         self.rows = self._not_empty(rows.skip(ahead, "over an hour ahead of the clock", account))
         self.turbines = tuple(turbines)
@@ -63,7 +62,8 @@ class ScadaFiles:
         by_turbine = bool(site.turbines) and self.turbines != (WHOLE_SITE,)
         if not by_turbine and len(present := np.unique(rows.group)) > 1:
             rows = sum_turbines(rows, [self.turbines[group] for group in present], site, account)
-            rows = self._not_empty(within_capacity(rows, site.capacity_kw, account))
+            summed = f"the sum of {len(present)} turbines"
+            rows = self._not_empty(within_capacity(rows, site.capacity_kw, account, summed))
         check_scale(rows, rated_kw[rows.group], site.scada_file.power_unit is not None, account)
         self._sum_up(rows, site, by_turbine)
         return ScadaSeries(rows.time, rows.fields, rows.group if by_turbine else None, self.turbines)

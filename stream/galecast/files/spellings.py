@@ -12,6 +12,8 @@ from galecast_models.interface import DAY_S, HOUR_S
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 UNKNOWN = -(2**40)
 """In place of a day, a time of day or an offset."""
+SPAN_END = re.compile(r"(?:(?<=:\d\d)|(?<=[Mm)]))\s*(?:[-–~]|to\b|bis\b).*\d:\d\d.*")
+"""All but the start of an interval, such as `01.03.2024 00:00 - 01.03.2024 00:15`."""
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _YEARS = range(1971, 2200)  # those of a message
@@ -26,7 +28,7 @@ _ZONE_HOURS = {
     "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
     "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11,
 }  # fmt: skip
-_CLOCK_START = re.compile(r"\d\d?:\d\d")
+_CLOCK_START = re.compile(r"(?<!\d)\d\d?:\d\d")
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d:])\s*(?:([ap])\.?\s?m\b\.?)?\s*"
     rf"(?:\(?((?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|(?:z|utc|gmt|{'|'.join(_ZONE_HOURS)})\b)\)?)?(.*)"
@@ -125,12 +127,12 @@ def is_stamp(cell: str) -> bool:
     """Whether a cell holds a date. A short bare number might be a spreadsheet's, but is more likely a reading."""
     if len(cell) > 80 or re.fullmatch(r"\s*-?\d{0,7}([.,]\d*)?\s*", cell):
         return False
-    before, clock_text = split_stamp(cell)
+    before, clock_text = split_stamp(SPAN_END.sub("", cell))
     clock = parse_clock(clock_text)
     return clock.seconds != UNKNOWN and max(parse_date(f"{before} {clock.rest}")) != UNKNOWN
 
 
 def is_clock(cell: str) -> bool:
     """Whether a cell holds a time of day alone."""
-    clock = parse_clock(cell)
+    clock = parse_clock(SPAN_END.sub("", cell))
     return clock.seconds != UNKNOWN and not clock.rest.strip()

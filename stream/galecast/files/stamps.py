@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from galecast.files.series import Integers, Mask
-from galecast.files.spellings import DATE_ORDERS, UNKNOWN, parse_clock, parse_date, split_stamp
+from galecast.files.spellings import DATE_ORDERS, UNKNOWN, Clock, parse_clock, parse_date, split_stamp
 from galecast.settings.files import DateOrder
 from galecast_models.interface import DAY_S
 
@@ -41,7 +41,7 @@ def parse_stamps(cells: Sequence[str]) -> Stamps:
     date_texts: dict[str, int] = {}
     clock_texts: dict[str, int] = {}
     date_of_row, clock_of_row = [], []
-    clocks = []
+    clocks: list[Clock] = []
     for cell in cells:
         before, clock_text = split_stamp(cell)
         place = clock_texts.setdefault(clock_text, len(clocks))

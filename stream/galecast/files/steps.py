@@ -27,6 +27,8 @@ def usual_step(time: Integers, group: Integers, site_step_s: int | None) -> int:
     if not len(gaps):
         return site_step_s or DEFAULT_STEP_S
     usual = int(lengths[counts.argmax()])
+    if counts.max() < len(gaps) / 2 and np.median(gaps) < _ROUND_STEPS[0]:  # a historian logs when a value changes
+        return round(float(gaps[gaps < DEFAULT_STEP_S].mean()))
     if site_step_s is None or usual == site_step_s:
         return usual
     steps = time / site_step_s
@@ -45,7 +47,7 @@ def snap(rows: Rows, step_s: int, account: Account) -> Rows:
     grid = np.where(_is_finer(rows, step_s), length, step_s)
     nearest = (rows.time + grid // 2) // grid * grid
     off_grid = np.abs(rows.time - nearest) > SNAP_STEPS * grid
-    time = np.where(off_grid, rows.time, nearest)
+    time = np.where(off_grid | (grid < _ROUND_STEPS[0]), rows.time, nearest)
     off_grid &= grid == step_s
     if is_systematic(off_grid):
         # Hourly data from a half-hour zone, say. Moving forward shows no forecast anything from its future.
@@ -82,7 +84,7 @@ def mean_by_bin(field: str, values: Floats, bins: Integers, weights: Floats) -> 
 
     def mean(terms: Floats) -> Floats:
         sums = np.bincount(bins, weights * np.where(known, terms, 0))
-        return np.divide(sums, total, out=np.full(len(total), np.nan), where=total > 0)
+        return sums / np.where(total > 0, total, np.nan)
 
     if field != "wind_direction":
         return mean(values).round(6)

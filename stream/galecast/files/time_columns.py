@@ -7,21 +7,12 @@ from typing import NamedTuple
 from galecast.errors import InputError
 from galecast.files.account import quoted
 from galecast.files.open_meteo import stated_offset
-from galecast.files.spellings import UNKNOWN, is_clock, is_stamp, parse_clock, split_stamp
-from galecast.files.table import TIME_WORDS, Heading, Table
+from galecast.files.spellings import SPAN_END, UNKNOWN, is_clock, is_stamp, parse_clock, split_stamp
+from galecast.files.table import Heading, Table
+from galecast.files.vocabulary import BOOKKEEPING, CALENDAR, END, START, TIME
 from galecast.settings.files import TableSettings, find_zone
 
-_CALENDAR = (
-    {"year", "yyyy", "yr", "jahr", "annee", "ano"},
-    {"month", "mo", "monat", "mois", "mes"},
-    {"day", "dd", "tag", "jour", "dia"},
-    {"hour", "hr", "hh", "hhmm", "stunde", "heure", "hora"},
-    {"minute", "min", "minuto"},
-    {"second", "sec"},
-)
-_START = {"start", "begin", "beginning", "from", "von", "beginn", "debut", "inicio"}
-_END = {"end", "ending", "to", "until", "bis", "ende", "fin", "valid", "target"}
-_BOOKKEEPING = {"created", "updated", "modified", "inserted", "received", "exported"}
+_BESIDE_A_PART = START | END | {"utc", "local"}
 _ZONE_IN_NAME = re.compile(
     r"(?<![a-z])(?:(?:utc|gmt)(?:\s*[+-]\d\d?(?::?\d\d)?)?|cet|mez|eet|wet)(?![a-z])|\w+/[\w/]+", re.I
 )
@@ -35,7 +26,13 @@ class TimeColumns(NamedTuple):
 
     @property
     def mark_starts(self) -> bool:
-        return any(_START & set(heading.words) for heading in self.headings)
+        return self.hold_spans or any(START & set(heading.words) for heading in self.headings)
+
+    @property
+    def hold_spans(self) -> bool:
+        """Such as 04:00-05:00, which only the other rows can tell from a time with an offset."""
+        ends = [found[0] for cell in self.headings[-1].sample if (found := SPAN_END.search(cell))]
+        return len(set(ends)) > 2 or any(re.match(r"\s*\S+\s", end) for end in ends)
 
     def __str__(self) -> str:
         return " + ".join(map(str, self.headings))
@@ -60,7 +57,7 @@ def with_zone(table: Table, headings: Sequence[Heading], settings: TableSettings
 def _zone_in_names(headings: Sequence[Heading]) -> str | None:
     for heading in headings:
         for found in _ZONE_IN_NAME.findall(f"{heading.text} {heading.unit_text}"):
-            name = found if "/" in found else found.upper().replace("MEZ", "CET")
+            name: str = found if "/" in found else found.upper().replace("MEZ", "CET")
             if find_zone(name):
                 return name
     return None
@@ -72,14 +69,21 @@ def _likely(headings: list[Heading]) -> list[Heading]:
     if whole:
         return [max(whole, key=_merit)]
     clocks = [heading for heading in headings if heading.holds(_is_time_of_day)]
-    parts = [next((h for h in headings if h.words[:1] and h.words[0] in names), None) for names in _CALENDAR]
-    numbered = [h for h in headings if TIME_WORDS & set(h.words) and h.holds(_is_count) and h not in dated]
+    parts = [next((h for h in headings if _is_calendar_part(h, names)), None) for names in CALENDAR]
+    numbered = [h for h in headings if TIME & set(h.words) and h.holds(_is_count) and h not in dated]
+    # Beside a date, an interval's end is ambiguous at midnight, and its start is not.
+    clocks = [heading for heading in clocks if START & set(heading.words)] or clocks
     times = [max(clocks, key=_merit)] if clocks else [part for part in parts[3:] if part] or numbered[-1:]
     if dated:
         return [max(dated, key=_merit), *times]
     if all(parts[:3]) and times:
         return [*filter(None, parts[:3]), *times]
     return [*numbered[:1], *(time for time in times if time not in numbered[:1])] if numbered else []
+
+
+def _is_calendar_part(heading: Heading, names: frozenset[str]) -> bool:
+    words = set(heading.words) - _BESIDE_A_PART
+    return len(words) == 1 and words <= names
 
 
 def _is_date_part(heading: Heading, headings: list[Heading]) -> bool:
@@ -103,4 +107,4 @@ def _is_count(cell: str) -> bool:
 def _merit(heading: Heading) -> tuple[bool, ...]:
     words = set(heading.words)
     exact = "utc" in words or heading.holds(lambda cell: parse_clock(split_stamp(cell)[1]).offset_s != UNKNOWN)
-    return not words & _BOOKKEEPING, heading.text == "time", bool(words & _END), exact, bool(words & TIME_WORDS)
+    return not words & BOOKKEEPING, heading.text == "time", bool(words & END), exact, bool(words & TIME)

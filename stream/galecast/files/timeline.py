@@ -10,12 +10,12 @@ from galecast.errors import InputError
 from galecast.files.account import is_systematic, minute, quoted
 from galecast.files.extract import Extract
 from galecast.files.series import Integers, Mask
-from galecast.files.spellings import UNKNOWN
+from galecast.files.spellings import SPAN_END, UNKNOWN
 from galecast.files.stamps import join_stamps, order_by_continuity, parse_stamps
 from galecast.files.time_columns import TimeColumns
-from galecast.files.zones import find_clock_change, lost_am_pm, offsets, restore_am_pm, second_pass
+from galecast.files.zones import find_clock_change, late_midnights, lost_am_pm, offsets, restore_am_pm, second_pass
 from galecast.settings.files import DateOrder, find_zone
-from galecast_models.interface import Floats
+from galecast_models.interface import DAY_S, Floats
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -34,14 +34,18 @@ class Timeline:
         self._account = extract.account
         self._columns = columns
         self._cells = join_stamps([extract.cells(heading) for heading in columns.headings])
-        self._stamps = parse_stamps(self._cells)
+        if columns.hold_spans:
+            self._cells = [SPAN_END.sub("", cell) for cell in self._cells]
+        self.stamps = parse_stamps(self._cells)
+        self.date_order: DateOrder | None = None
+        """Once resolved, if the dates need one."""
+        self.assumes_utc = False
 
-    def resolve(
-        self, order: DateOrder | None, others: Sequence["Timeline"], group: Integers, values: Floats
-    ) -> Instants:
+    def resolve(self, order: DateOrder | None, of_all: DateOrder | None, group: Integers, values: Floats) -> Instants:
         """Rows of one `group` follow one another in time, and `values` tell a repeated row from a repeated hour."""
-        clock, unreadable = self._stamps.on_clock(self._date_order(order, others))
-        if is_systematic(unreadable):
+        clock, unreadable = self.stamps.on_clock(self._date_order(order, of_all))
+        contradicted = order and self.stamps.needs_order and order_by_continuity(self.stamps.dates) != order
+        if is_systematic(unreadable, share=0 if contradicted else 0.5):
             section, example = self._account.section, quoted(self._cells[int(unreadable.argmax())])
             raise InputError(
                 f"{self._extract.path}: cannot read {example} in {self._columns} as a date and time: "
@@ -50,7 +54,10 @@ class Timeline:
         usable = ~self._skip(unreadable, "unreadable time")
         if lost_am_pm(clock[usable], group[usable]):
             usable &= ~self._restore_am_pm(clock, group, usable)
-        offset_s = self._stamps.offset_s.copy()
+        if (late := late_midnights(clock, group) & usable).any():
+            self._account.note("00:00 is the last row of each date, and is read as the end of that day")
+            clock[late] += DAY_S
+        offset_s = self.stamps.offset_s.copy()
         local = usable & (offset_s == UNKNOWN)
         if local.sum() < usable.sum() / 2 or (self._columns.zone is None and 0 < local.sum() < usable.sum()):
             self._account.note("times are read with the UTC offsets written in them")
@@ -66,15 +73,14 @@ class Timeline:
         self._account.count(f"skipped: {reason}", self._extract.places, bad, self._cells)
         return bad
 
-    def _date_order(self, order: DateOrder | None, others: Sequence["Timeline"]) -> DateOrder:
-        if not self._stamps.needs_order:
+    def _date_order(self, order: DateOrder | None, of_all: DateOrder | None) -> DateOrder:
+        if not self.stamps.needs_order:
             return "dmy"
-        order = order or order_by_continuity(self._stamps.dates)
-        order = order or order_by_continuity(np.concatenate([other._stamps.dates for other in others]))
+        self.date_order = order = order or order_by_continuity(self.stamps.dates) or of_all
         if order is None:
             raise InputError(
                 f"{self._extract.path}: dates such as {quoted(self._cells[-1])} can be read day first or month first: "
-                f'set {self._account.section}.date_order to "dmy" or "mdy"'
+                f'set {self._account.section}.date_order to "dmy", "mdy" or "ymd"'
             )
         self._account.note(f"dates are {_ORDER_NAMES[order]}")
         return order
@@ -99,9 +105,14 @@ class Timeline:
                 f'{minute(change).removesuffix("Z")}: set {setting}, such as "Europe/Berlin" (or "UTC")'
             )
         self._account.note(f"time zone {name}" if name else f"no time zone is given: UTC is assumed (set {setting})")
+        self.assumes_utc = name is None
         before, after = offsets(clock, find_zone(name or "UTC") or UTC)
         twice = before > after
         if twice.any():
             self._account.note("the hour that comes twice at the autumn clock change is read in the order of the rows")
             before = np.where(second_pass(clock, twice, group, values), after, before)
         return before, before < after
+
+
+def order_of_all(timelines: Sequence[Timeline]) -> DateOrder | None:
+    return order_by_continuity(np.concatenate([timeline.stamps.dates for timeline in timelines]))

@@ -74,6 +74,19 @@ def find_clock_change(clock: Integers) -> int | None:
     return None
 
 
+def late_midnights(clock: Integers, group: Integers) -> Mask:
+    """The midnights that carry the date of the day they end, in a file where each comes after that day's evening."""
+    order = np.argsort(group, kind="stable")
+    # Row i lies between moves i and i + 1. A change of turbine is no move.
+    moves = np.r_[np.nan, np.where(np.diff(group[order]) == 0, np.diff(clock[order]), np.nan), np.nan]
+    midnight = clock[order] % DAY_S == 0
+    ends_day = midnight & (moves[:-1] < 0) & (moves[:-1] > -DAY_S) & ~(moves[1:] <= DAY_S)
+    late = np.zeros(len(clock), bool)
+    if (ends_day & (moves[:-1] <= HOUR_S - DAY_S)).sum() > 0.8 * midnight.sum():
+        late[order] = ends_day
+    return late
+
+
 def lost_am_pm(clock: Integers, group: Integers) -> bool:
     """Whether the hours run from 1 to 12 alone, and come round again within a day."""
     hours = clock % DAY_S // HOUR_S
@@ -90,7 +103,7 @@ def restore_am_pm(clock: Integers, group: Integers) -> tuple[Integers, Mask]:
     unclear = np.zeros(len(clock), bool)
     for rows in np.split(order, np.flatnonzero(np.diff(day[order])) + 1):
         turns = np.flatnonzero(np.diff(morning[rows]) < 0)
-        if len(turns) == 1:
+        if len(turns) == 1 and np.mean(np.diff(morning[rows]) == 0) < 0.2:  # sorted by time, every other row repeats
             morning[rows[turns[0] + 1 :]] += _NOON_S
         else:
             unclear[rows] = True

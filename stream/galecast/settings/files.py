@@ -72,6 +72,7 @@ class NwpFileSettings(TableSettings):
 
     wind_speed: Column | None = None
     wind_direction: Column | None = None
+    issued: Column | None = None
     source: Name = "default"
     issued_at: Instant | None = None
     min_lead: Annotated[Duration, Field(ge=timedelta(minutes=1), le=timedelta(days=16))] | None = None

@@ -1,0 +1,55 @@
+import json
+import socket
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from galecast.backtesting.api import feed
+from galecast.messages.parsing import encode
+from tests.support.exports import lines, wall_clock
+
+
+def test_a_dry_run_prints_the_messages_in_the_order_of_their_arrival(galecast, farm):
+    status, out, err = galecast("feed", *farm.options, "--dry-run")
+    assert (status, out.encode().splitlines()) == (0, [*map(encode, farm.messages)])
+    assert f"Printed {len(farm.messages)} messages" in err
+
+
+def test_history_marks_every_reading(galecast, farm):
+    messages = map(json.loads, galecast("feed", *farm.options, "--history", "--dry-run").out.splitlines())
+    assert {("power_kw" in m, m.get("backfill")) for m in messages} == {(True, True), (False, None)}
+
+
+def test_a_scheduled_job_can_publish_a_new_run_alone(galecast, farm):
+    now = datetime.now(UTC).replace(microsecond=0)
+    Path("run.csv").write_text(lines("time,wind_speed", f"{now + timedelta(hours=3):%FT%H}:00Z,7.5"))
+    outcome = galecast("feed", "--config", farm.config, "--nwp", "run.csv", "--issued-at", "now", "--dry-run")
+    run = json.loads(outcome.out)
+    assert run["wind_speed"] == [7.5]
+    assert now <= datetime.fromisoformat(run["issued_at"]) <= datetime.now(UTC)
+
+
+def test_no_message_goes_before_its_time_at_a_speed(tmp_path):
+    (path := tmp_path / "scada.csv").write_text(
+        lines("time,power_kw", (f"{t},50" for t in wall_clock("2024-03-01", 4)))
+    )
+    start, sent = time.monotonic(), []
+    assert feed(path, capacity_kw=100, speed=6000, dry_run=lambda _: sent.append(time.monotonic() - start)) == 4
+    assert all(at >= 0.099 * n for n, at in enumerate(sent))
+
+
+def test_no_files_or_no_speed_exits_2(galecast, farm):
+    assert galecast("feed", "--config", farm.config)[::2] == (
+        2,
+        "galecast: there is nothing to read: give --scada, --nwp or both\n",
+    )
+    assert galecast("feed", *farm.options, "--speed", 0)[::2] == (2, "galecast: speed must be above 0\n")
+
+
+def test_an_absent_broker_exits_1_and_is_named(galecast, farm, monkeypatch):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{deaf.getsockname()[1]}"
+        monkeypatch.setenv("GALECAST_KAFKA__BOOTSTRAP_SERVERS", address)
+        status, _, err = galecast("feed", *farm.options)
+    assert (status, address in err.splitlines()[-1]) == (1, True)
