@@ -1,6 +1,7 @@
 """Forecasts lined up with what happened."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -45,7 +46,7 @@ class Cases:
     leads: Leads
     origins: Integers
     kept: NDArray[np.float32]
-    """Shape (origins, picks)."""
+    """Shape (origins, picks), with each pick's values together in memory."""
     first_step: int
     measured_kw: Floats
 
@@ -58,10 +59,16 @@ class Cases:
 
     def outcome(self, lead: int) -> Floats:
         """NaN also where the origin has no power, so that the model and persistence face the same cases."""
-        return np.where(np.isnan(self.persistence()), np.nan, self.measured(self.origins + lead))
+        return self._outcomes[lead]
 
+    @cached_property
     def persistence(self) -> Floats:
         return self.measured(self.origins)
+
+    @cached_property
+    def _outcomes(self) -> dict[int, Floats]:
+        unknown = np.isnan(self.persistence)
+        return {lead: np.where(unknown, np.nan, self.measured(self.origins + lead)) for lead in self.leads.every}
 
     def median(self, lead: int) -> Floats:
         return self._restore(self.kept[:, self.leads.every.index(lead)])

@@ -43,7 +43,7 @@ def error_by_lead(models: Mapping[str, Cases]) -> str:
         return scores.nmape(outcome[~np.isnan(outcome)], forecast[~np.isnan(outcome)], capacity_kw)
 
     errors = {name: np.array([error(lead, cases.median(lead)) for lead in leads]) for name, cases in models.items()}
-    persistence = np.array([error(lead, first.persistence()) for lead in leads])
+    persistence = np.array([error(lead, first.persistence) for lead in leads])
     hours = np.array(leads) * first.site.step_s / HOUR_S
     x = axis_from_zero("lead, hours", hours[-1], (0.25, 1, 2, 4, 12))
     chart = Chart("Error by lead", x, axis_from_zero("MAE, % of capacity", np.nanmax([persistence, *errors.values()])))

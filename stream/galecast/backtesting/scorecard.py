@@ -42,7 +42,7 @@ class Scorecard:
             self._readings.extend((item.time.timestamp(), item.power_kw, self._shares.get(item.turbine or "", 1.0)))
 
     def cases(self) -> Cases:
-        kept = np.array(self._kept, np.float32).reshape(len(self._origins), len(self._picks))
+        kept = np.frombuffer(self._kept, np.float32).reshape(-1, len(self._picks)).copy(order="F")
         return Cases(self._site, self._leads, np.array(self._origins, np.int64), kept, *self._measured())
 
     def scores(self) -> Scores:

@@ -110,7 +110,7 @@ def point_scores(cases: Cases, leads: list[int], first: Cases | None = None) -> 
     def against(other: Floats) -> DieboldMariano:
         return DieboldMariano(*scores.diebold_mariano(losses(median), losses(other), math.ceil(max(leads) / spacing)))
 
-    median, persistence = _medians(cases, leads), np.broadcast_to(cases.persistence(), outcome.shape)
+    median, persistence = _medians(cases, leads), np.broadcast_to(cases.persistence, outcome.shape)
     nmae, persistence_nmae = (
         scores.nmape(outcome[known], f[known], cases.site.capacity_kw) for f in (median, persistence)
     )
@@ -146,7 +146,7 @@ def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
         bias_kw=scores.bias(outcome, mean),
         sde_kw=scores.sde(outcome, mean),
         nrmse=scores.nrmse(outcome, mean, site.capacity_kw),
-        persistence_nrmse=scores.nrmse(outcome, cases.persistence()[known], site.capacity_kw),
+        persistence_nrmse=scores.nrmse(outcome, cases.persistence[known], site.capacity_kw),
         mape=scores.mape(outcome, quantiles[middle], _MAPE_FLOOR * site.capacity_kw),
         pinball=percent * scores.pinball(outcome, quantiles, probabilities),
         crps=percent * scores.crps(outcome, quantiles, probabilities),
@@ -173,7 +173,7 @@ def _limit(cases: Cases, limit: scores.GridLimit) -> LimitScores | None:
     every = np.array([cases.outcome(lead) for lead in leads])
     known = ~np.isnan(every)
     outcome, median = every[known], _medians(cases, leads)[known]
-    persistence = np.broadcast_to(cases.persistence(), every.shape)[known]
+    persistence = np.broadcast_to(cases.persistence, every.shape)[known]
     return LimitScores(
         first_hour=limit.first_hour,
         last_hour=limit.last_hour,

@@ -1,9 +1,10 @@
 """A site's files as one stream of messages, in the order in which they would have arrived."""
 
-import heapq
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -30,10 +31,17 @@ class SiteFiles:
         """A run goes before a reading that arrives with it. Readings between multiples of `every_s` are backfill."""
         runs = self.nwp.runs(self.site_id) if self.nwp else iter(())
         if self.scada is None:
-            return runs
+            yield from runs
+            return
         marked = self.scada.fields.get("backfill", np.zeros(1)) > 0
         readings = self.scada.readings(self.site_id, (self.scada.time % every_s != 0) | marked | history)
-        return heapq.merge(runs, readings, key=self.arrival)
+        sent = 0
+        for run in runs:
+            earlier = int(np.searchsorted(self.scada.time, math.ceil(self.arrival(run).timestamp())))
+            yield from islice(readings, earlier - sent)
+            yield run
+            sent = earlier
+        yield from readings
 
     def arrival(self, message: Reading | WeatherRun) -> datetime:
         return message.time if isinstance(message, Reading) else message.issued_at + self.site.nwp_file.delay

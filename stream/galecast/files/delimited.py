@@ -23,7 +23,7 @@ _WIDE_SPACE = re.compile(r"\s{2,}")
 
 
 def read_delimited(path: Path, content: bytes, encoding: str) -> Table:
-    if max(content.count(b"\n"), content.count(b"\r")) > MAX_ROWS:
+    if (content.count(b"\n") or content.count(b"\r")) > MAX_ROWS:
         raise too_large(path, f"{MAX_ROWS:,} rows")
     rows = partial(_rows, path, content, encoding)
     data_rows = {

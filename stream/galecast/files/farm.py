@@ -15,6 +15,7 @@ from galecast_models.interface import DAY_S, Floats
 _OUTLIERS = 0.1  # more rows out of range than this share are a wrong unit or capacity
 _A_THOUSANDTH = POWER_RANGE[1] / 1000  # all that MW can reach when it is read as kW
 _LOW_PEAK, _LONG_ENOUGH_S = 0.2, 7 * DAY_S  # a week seldom passes without a fifth of capacity
+_STRAY = 0.05  # of the readings of the best-recorded turbine
 _ADVICE = "check capacity_kw, or set scada_file.power_unit"
 
 
@@ -49,6 +50,13 @@ def check_scale(rows: Rows, capacity_kw: Floats | float, unit_is_set: bool, acco
         raise InputError(f"{account.name}: {found}, as if MW were read as kW: {_ADVICE}")
     if is_tiny or (is_long and peak < _LOW_PEAK):
         account.note(f"warning: {found}: {_ADVICE}")
+
+
+def without_strays(rows: Rows, account: Account) -> Rows:
+    """A misspelt name or an empty column would count as a turbine that is always missing, and inflate every sum."""
+    readings = np.bincount(rows.group, ~np.isnan(rows.fields["power_kw"]))
+    is_stray = readings < _STRAY * readings.max(initial=0)
+    return rows.skip(is_stray[rows.group], "a turbine with hardly any readings", account)
 
 
 def sum_turbines(rows: Rows, names: Sequence[str], site: SiteSettings, account: Account) -> Rows:

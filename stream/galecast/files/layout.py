@@ -88,7 +88,7 @@ def _told_apart(names: list[str], neighbours: list[list[str]]) -> list[str]:
 def _find_header(head: list[list[str]], data: list[int]) -> int:
     """The fullest row of names above the data, preferring one that names a time. -1 if there is none."""
     dated = [place for place in data if any(map(is_stamp, head[place][:_JUDGED_CELLS]))] or data
-    shapes = {place: _shape(head[place]) for place in dated}
+    shapes = {place: (_shape(head[place]), len(head[place]) if dated is data else 0) for place in dated}
     usual = Counter(reversed(shapes.values())).most_common(1)[0][0]
     first = next(place for place in dated if shapes[place] == usual)
     width = sum(bool(cell.strip()) for cell in head[first])

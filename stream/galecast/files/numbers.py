@@ -30,6 +30,7 @@ _MISSING = {
 }
 _MISSING_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 _TIDY = str.maketrans({"−": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # the full-width forms of ASCII
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[ {other}]\d{{2,3}})*[ {other}]\d{{3}})(?:[{mark}]\d*)?(?:e[+-]?\d+)?"
@@ -37,7 +38,7 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _EITHER = re.compile(r"\s*[+-]?[1-9]\d{0,2}[.,]\d{3}\s*")
-_EVIDENCE = 200  # cells that show the mark are enough
+_EVIDENCE = 50  # cells that show the mark are enough
 
 
 def _read(cell: str, mark: str) -> float:
@@ -88,7 +89,7 @@ def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, Mask]:
     try:
         if mark != "." or "_" in "".join(cells):  # Python would read 1_0 as ten
             raise ValueError
-        values = np.array([float(cell or "nan") for cell in cells])
+        values = np.fromiter(map(float, [cell or "nan" for cell in cells]), float, len(cells))
     except ValueError:
         known = {cell: _read(cell, mark) for cell in set(cells)}
         values = np.array([known[cell] for cell in cells])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from galecast.engine.runs import MAX_HELD_RUNS, MAX_HELD_TIMES
 from galecast.errors import InputError
 from galecast.files.account import Account, counted, listed, minute
 from galecast.files.content import format_of, read_content
@@ -48,6 +49,11 @@ def read_nwp(account: Account, site_id: str, settings: NwpFileSettings, scada: S
         if not over.all():
             rows = rows.skip(over, "in a run that ends days before the first reading", account)
     series = NwpSeries(rows.since, rows.time, rows.fields, rows.group, tuple(sources))
+    if scada is None and (len(series.time) > MAX_HELD_TIMES or len(series.run_starts()) > MAX_HELD_RUNS):
+        raise InputError(
+            f"{account.name} is more than the {MAX_HELD_RUNS:,} runs or {MAX_HELD_TIMES:,} times that a site can hold "
+            "while it waits for readings: feed the readings of the same days with it, by --scada"
+        )
     _sum_up(series, settings, account)
     return series
 

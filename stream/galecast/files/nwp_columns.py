@@ -117,7 +117,7 @@ def choose_feeds(variables: list[tuple[Variable, Heading]], hub_height_m: float)
         for field in ("wind_direction", "temperature", "pressure", "humidity"):
             target = (height or hub_height_m) if field == "wind_direction" else 0
             merits = [
-                (abs((v.height_m or 0) - target), "msl" in h.text, h.place, h) for v, h in pairs if v.field == field
+                (abs((v.height_m or 0) - target), "msl" in h.words, h.place, h) for v, h in pairs if v.field == field
             ]
             if merits and not (field == "wind_direction" and (field in chosen or "wind_u" in chosen)):
                 chosen[field] = min(merits)[-1]

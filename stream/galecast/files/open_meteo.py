@@ -1,10 +1,10 @@
 """What is particular to Open-Meteo's JSON and CSV."""
 
+import json
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
-
-import orjson
 
 from galecast.errors import InputError
 from galecast.files.layout import Row, table_from_rows
@@ -16,8 +16,8 @@ _OFFSET = "utc_offset_seconds"
 def read_json(path: Path, text: str) -> Table:
     """The same table as the CSV of that request gives."""
     try:
-        answer: Any = orjson.loads(text)
-    except orjson.JSONDecodeError as error:
+        answer: Any = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
     if isinstance(answer, list) and len(answer) == 1:
         answer = answer[0]
@@ -43,10 +43,10 @@ def main_block(rows: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Row]]
         return rows
     blocks: list[list[Row]] = [[]]
     for row in rows():
-        if row[1][0].strip().endswith("time") or row[1][1:2] == ["time"]:
+        if {"time", "current_weather_time"} & {cell.strip().lower() for cell in row[1]}:
             blocks.append([])
         blocks[-1].append(row)
-    main = max(blocks[1:], key=lambda block: ("wind" in "".join(block[0][1]), len(block)), default=[])
+    main = max(blocks[1:], key=lambda block: ("wind" in "".join(block[0][1]).lower(), len(block)), default=[])
     return lambda: iter(blocks[0] + main)
 
 
@@ -54,7 +54,7 @@ def stated_offset(table: Table) -> str | None:
     """Open-Meteo keeps one offset throughout a file, even across a clock change."""
     for names, values in zip(table.preamble, table.preamble[1:], strict=False):
         found = dict(zip(map(str.strip, names), map(str.strip, values), strict=False)).get(_OFFSET, "")
-        if found.removeprefix("-").isdecimal():
-            hours, minutes = divmod(abs(int(found)) // 60, 60)
-            return f"UTC{'-' if int(found) < 0 else '+'}{hours:02}:{minutes:02}" if int(found) else "UTC"
+        if whole := re.fullmatch(r"(-?)([0-9]{1,5})([.,]0*)?", found):
+            hours, minutes = divmod(int(whole[2]) // 60, 60)
+            return f"UTC{whole[1] or '+'}{hours:02}:{minutes:02}" if hours or minutes else "UTC"
     return None

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from datetime import UTC, datetime
+from itertools import pairwise, repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +24,10 @@ def _nullable(values: Floats) -> list[float | None]:
     return [None if value != value else value for value in values.tolist()]
 
 
+def _instants(seconds: Integers) -> list[datetime]:
+    return list(map(datetime.fromtimestamp, seconds.tolist(), repeat(UTC)))
+
+
 @dataclass(frozen=True)
 class ScadaSeries:
     """A row per step, or per step and turbine, in order of time."""
@@ -40,12 +45,12 @@ class ScadaSeries:
         for start in range(0, len(self.time), _BATCH):
             rows = slice(start, start + _BATCH)
             columns: dict[str, list[Any]] = {name: _nullable(values[rows]) for name, values in self.fields.items()}
-            columns["time"] = list(map(from_epoch, self.time[rows].tolist()))
+            columns["time"] = _instants(self.time[rows])
+            columns["site"] = [site] * len(columns["time"])
             columns["backfill"] = backfill[rows].tolist()
             if self.turbine is not None:
                 columns["turbine"] = [self.turbines[place] or None for place in self.turbine[rows].tolist()]
-            for row in zip(*columns.values(), strict=True):
-                yield validate(dict(zip(columns, row, strict=True), site=site))
+            yield from map(validate, map(dict, map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True))))
 
 
 @dataclass(frozen=True)
@@ -72,5 +77,4 @@ class NwpSeries:
                 rows = slice(start, min(start + _PART_LENGTH, end))
                 known = {name: _nullable(v[rows]) for name, v in self.fields.items() if not np.isnan(v[rows]).all()}
                 if "wind_speed" in known or {"wind_u", "wind_v"} <= known.keys():  # a part may be all null tail
-                    times = list(map(from_epoch, self.time[rows].tolist()))
-                    yield WeatherRun.model_validate({**run, "time": times, **known})
+                    yield WeatherRun.model_validate({**run, "time": _instants(self.time[rows]), **known})

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from galecast.files.series import Integers, Mask
-from galecast.files.spellings import DATE_ORDERS, UNKNOWN, Clock, parse_clock, parse_date, split_stamp
+from galecast.files.spellings import DATE_ORDERS, UNKNOWN, parse_clock, parse_date, split_stamp
 from galecast.settings.files import DateOrder
 from galecast_models.interface import DAY_S
 
@@ -38,22 +39,32 @@ class Stamps:
 
 def parse_stamps(cells: Sequence[str]) -> Stamps:
     """Each distinct date and time of day is parsed once, which is what makes any spelling quick."""
-    date_texts: dict[str, int] = {}
-    clock_texts: dict[str, int] = {}
-    date_of_row, clock_of_row = [], []
-    clocks: list[Clock] = []
-    for cell in cells:
-        before, clock_text = split_stamp(cell)
-        place = clock_texts.setdefault(clock_text, len(clocks))
-        if place == len(clocks):
-            clocks.append(parse_clock(clock_text))
-        if rest := clocks[place].rest:
-            before = f"{before} {rest}"
-        clock_of_row.append(place)
-        date_of_row.append(date_texts.setdefault(before, len(date_texts)))
-    dates = np.array([parse_date(text) for text in date_texts], np.int64).reshape(-1, len(DATE_ORDERS))
+    date_texts, clock_texts = _split_all(cells)
+    distinct, clock_of_row = _number(clock_texts)
+    clocks = list(map(parse_clock, distinct))
+    if any(clock.rest for clock in clocks):
+        date_texts = [f"{text} {clocks[place].rest}" for text, place in zip(date_texts, clock_of_row, strict=True)]
+    distinct, date_of_row = _number(date_texts)
+    dates = np.array(list(map(parse_date, distinct)), np.int64).reshape(-1, len(DATE_ORDERS))
     seconds, offset_s = np.array([clock[:2] for clock in clocks], np.int64).reshape(-1, 2)[clock_of_row].T
-    return Stamps(dates, np.array(date_of_row, np.int64), seconds, offset_s)
+    return Stamps(dates, date_of_row, seconds, offset_s)
+
+
+def _split_all(cells: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Most files have the time of day at one place in every stamp, which the distinct halves can confirm."""
+    cut = len(split_stamp(cells[0])[0]) if cells else 0
+    dates, clocks = [cell[:cut] for cell in cells], [cell[cut:] for cell in cells]
+    halves = chain(((date, clocks[0]) for date in set(dates)), ((dates[0], clock) for clock in set(clocks)))
+    if all(split_stamp(date + clock) == (date, clock) for date, clock in halves):
+        return dates, clocks
+    dates, clocks = map(list, zip(*map(split_stamp, cells), strict=True))
+    return dates, clocks
+
+
+def _number(texts: Sequence[str]) -> tuple[list[str], Integers]:
+    """The distinct texts, and the place of each text among them."""
+    places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+    return list(places), np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
 
 
 def order_by_continuity(dates: Integers) -> DateOrder | None:
@@ -75,7 +86,8 @@ def join_stamps(columns: Sequence[list[str]]) -> list[str]:
     if len(parts) > 3 and all(cell.isdigit() for cell in parts[0][:1]):
         dates, clocks = ["-".join(row) for row in zip(*parts[:3], strict=True)], parts[3:]
     else:
-        dates, clocks = [_MIDNIGHT.sub("", cell) for cell in parts[0]], parts[1:]
+        days = {cell: split_stamp(cell)[0] if cell.isdecimal() else _MIDNIGHT.sub("", cell) for cell in set(parts[0])}
+        dates, clocks = [days[cell] for cell in parts[0]], parts[1:]
     if len(clocks) > 1:
         times = [":".join(cell.zfill(2) for cell in row) for row in zip(*clocks, strict=True)]
     else:

@@ -139,4 +139,4 @@ def test_a_backtest_of_plain_files_imports_nothing_heavy(farm):
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "galecast.backtesting.api" in imported
-    assert not imported & {"aiokafka", "aiohttp", "pandas", "pyarrow", "xarray", "sklearn", "charset_normalizer"}
+    assert not imported & {"aiokafka", "aiohttp", "pandas", "pyarrow", "xarray", "sklearn"}

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import pytest
 
+from galecast.engine.runs import MAX_HELD_RUNS
 from galecast.errors import InputError
 from galecast.messages.parsing import encode, parse
 from tests.support.exports import lines, short, wall_clock
@@ -126,7 +127,7 @@ def test_open_meteo_gives_the_height_nearest_the_hub(exports, form):
 @both_forms
 def test_open_meteo_s_models_are_sources_each_at_a_height_that_it_has(exports, form):
     series = {"windspeed_10m_gfs": [9, 9], "windspeed_80m_gfs": [36, None], "windspeed_10m_jma_msm": [18, 18]}
-    text = open_meteo(form, "kn", -18000, **series, windspeed_80m_jma_msm=[None, None])
+    text = open_meteo(form, "kn", -18000.0, **series, windspeed_80m_jma_msm=[None, None])
     runs = exports.nwp(text, issued_at=ISSUE, timezone="Europe/Berlin").runs
     assert {run.source: run.wind_speed for run in runs} == {"gfs": [18.52, None], "jma_msm": [9.26, 9.26]}
     assert short(runs[0].time[0]) == "2024-03-01 05:00"
@@ -169,3 +170,9 @@ def test_a_file_with_no_issue_time_needs_one_or_a_rule(exports, form):
 def test_a_file_that_is_no_forecast_of_wind_is_refused(exports, text, cause):
     with pytest.raises(InputError, match=cause):
         exports.nwp(text, issued_at=ISSUE)
+
+
+def test_more_runs_than_a_site_can_hold_need_their_readings(exports):
+    text = open_meteo("json", "m/s", wind_speed_100m=[7] * (MAX_HELD_RUNS + 1))
+    with pytest.raises(InputError, match="feed the readings of the same days with it"):
+        exports.nwp(text, min_lead="24h")
