@@ -1,74 +1,66 @@
 """What Prometheus scrapes. Any thread may update or render it."""
 
-from collections.abc import Iterator
-from datetime import datetime
 from typing import NamedTuple, Self
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 
 from galecast.engine.site import Site
-from galecast.engine.skill import LeadSkill
 from galecast.errors import Reason
 from galecast.times import format_duration
 
 _UPDATE_BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10)
-_TIMESTAMPS = {
+_SITE_GAUGES = {
     "galecast_forecast_origin_timestamp_seconds": "The origin of the site's newest forecast.",
     "galecast_reading_timestamp_seconds": "The time of the site's newest reading.",
     "galecast_nwp_issued_timestamp_seconds": "The issue time of the newest NWP run that the site has used.",
+    "galecast_step_seconds": "The site's step.",
+    "galecast_nmae_ratio": "The median's recent error over capacity.",
+    "galecast_persistence_nmae_ratio": "The same for persistence.",
+    "galecast_coverage_ratio": "The share of recent readings inside the interval.",
 }
+_LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 class SiteGauges(NamedTuple):
-    """A copy of a site's figures, so that a scrape never reads a site that is changing."""
+    """A site's series as lines of text, in the order of `_SITE_GAUGES`.
 
-    times: tuple[datetime | None, ...]
-    """In the order of `_TIMESTAMPS`."""
-    step_s: int
-    levels: tuple[float, ...]
-    skill: list[LeadSkill]
+    prometheus_client would take seconds to write those of 10,000 sites at each scrape.
+    """
+
+    origin: str
+    reading: str
+    nwp_issued: str
+    step: str
+    nmae: str
+    persistence_nmae: str
+    coverage: str
 
     @classmethod
     def of(cls, site: Site) -> Self:
         issued_at = (site.latest or site.forecast()).nwp_issued_at if site.origin else None
-        times = site.origin, site.last_reading, issued_at
-        return cls(times, site.spec.step_s, site.settings.levels, site.skill.summary())
-
-
-class _Sites(Collector):
-    def __init__(self) -> None:
-        self.gauges: dict[str, SiteGauges] = {}
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        times = [GaugeMetricFamily(name, meaning, labels=["site"]) for name, meaning in _TIMESTAMPS.items()]
-        step = GaugeMetricFamily("galecast_step_seconds", "The site's step.", labels=["site"])
-        by_lead = ["site", "lead"]
-        error = GaugeMetricFamily("galecast_nmae_ratio", "The median's recent error over capacity.", labels=by_lead)
-        naive = GaugeMetricFamily("galecast_persistence_nmae_ratio", "The same for persistence.", labels=by_lead)
-        coverage = GaugeMetricFamily(
-            "galecast_coverage_ratio", "The share of recent readings inside the interval.", labels=[*by_lead, "level"]
+        leads = [(f',lead="{format_duration(lead.lead_s)}"', lead) for lead in site.skill.summary()]
+        series: list[list[tuple[str, float]]] = [
+            *([("", time.timestamp())] if time else [] for time in (site.origin, site.last_reading, issued_at)),
+            [("", site.spec.step_s)],
+            [(labels, lead.nmae) for labels, lead in leads],
+            [(labels, lead.persistence_nmae) for labels, lead in leads],
+            [
+                (f'{labels},level="{level}"', share)
+                for labels, lead in leads
+                for level, share in zip(site.settings.levels, lead.coverage, strict=True)
+            ],
+        ]
+        site_label = site.id.translate(_LABEL_ESCAPES)
+        return cls._make(
+            "".join([f'{name}{{site="{site_label}"{labels}}} {value:.10g}\n' for labels, value in samples])
+            for name, samples in zip(_SITE_GAUGES, series, strict=True)
         )
-        for site_id, gauges in self.gauges.copy().items():
-            step.add_metric([site_id], gauges.step_s)
-            for family, time in zip(times, gauges.times, strict=True):
-                if time is not None:
-                    family.add_metric([site_id], time.timestamp())
-            for lead in gauges.skill:
-                labels = [site_id, format_duration(lead.lead_s)]
-                error.add_metric(labels, lead.nmae)
-                naive.add_metric(labels, lead.persistence_nmae)
-                for level, share in zip(gauges.levels, lead.coverage, strict=True):
-                    coverage.add_metric([*labels, str(level)], share)
-        yield from (*times, step, error, naive, coverage)
 
 
 class Metrics:
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
-        self._sites = _Sites()
-        self._registry.register(self._sites)
+        self._sites: dict[str, SiteGauges] = {}
         ProcessCollector(registry=self._registry)
 
         self.messages = self._counter("messages", "Input records taken in or rejected.", "kind")
@@ -94,17 +86,18 @@ class Metrics:
             self.rejected.labels(reason)
 
     def show(self, site_id: str, gauges: SiteGauges) -> None:
-        held = self._sites.gauges.get(site_id)
-        if held is not None and held.times[-1] is not None and gauges.times[-1] is None:
-            # NWP that has run out must go on looking old, not vanish.
-            gauges = gauges._replace(times=(*gauges.times[:-1], held.times[-1]))
-        self._sites.gauges[site_id] = gauges
+        if not gauges.nwp_issued and (held := self._sites.get(site_id)):
+            gauges = gauges._replace(nwp_issued=held.nwp_issued)  # NWP that has run out must go on looking old
+        self._sites[site_id] = gauges
 
     def forget(self, site_id: str) -> None:
-        self._sites.gauges.pop(site_id, None)
+        self._sites.pop(site_id, None)
 
     def render(self) -> bytes:
-        return generate_latest(self._registry)
+        sites, lines = self._sites.copy().values(), []
+        for index, (name, meaning) in enumerate(_SITE_GAUGES.items()):
+            lines += [f"# HELP {name} {meaning}\n# TYPE {name} gauge\n", *(site[index] for site in sites)]
+        return generate_latest(self._registry) + "".join(lines).encode()
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"galecast_{name}_total", meaning, labels, registry=self._registry)

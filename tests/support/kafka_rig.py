@@ -8,10 +8,12 @@ import sys
 import urllib.error
 import urllib.request
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
 from galecast.engine.site import Site
@@ -44,12 +46,13 @@ def uninterrupted(settings, messages, sites=None):
 
 
 class Worker:
-    def __init__(self, rig, name, environment):
+    def __init__(self, rig, name, environment, options):
         self.hooks = rig.directory / name
         self.log_file = rig.directory / f"{name}.log"
         command = [sys.executable, Path(__file__).with_name("kafka_worker.py"), "serve", "--config", rig.config]
+        environment = {**os.environ, "HOOKS": self.hooks, **environment}
         with self.log_file.open("w") as log:
-            self.process = subprocess.Popen(command, stderr=log, env={**os.environ, "HOOKS": self.hooks, **environment})
+            self.process = subprocess.Popen([*command, *options], stderr=log, env=environment)
 
     def events(self, event):
         lines = [json.loads(line) for line in self.log_file.read_text().split("\n")[:-1] if line.startswith("{")]
@@ -112,11 +115,11 @@ class Rig:
         self.config = directory / "galecast.toml"
         self.workers = []
         self._client = {"bootstrap.servers": broker.bootstrap_servers, "log_level": 0}
-        name = f"test-{uuid.uuid4().hex[:8]}"
+        self.group = f"test-{uuid.uuid4().hex[:8]}"
         self._kafka = {
             "bootstrap_servers": broker.bootstrap_servers,
-            "group": name,
-            "topic_prefix": name,
+            "group": self.group,
+            "topic_prefix": self.group,
             "partitions": 3,
             "session_timeout": f"{SESSION_TIMEOUT_S}s",
             "snapshot_every": "5h",
@@ -145,18 +148,17 @@ class Rig:
         self.settings = load_settings(self.config)
         self.topic = self.settings.kafka.topic
 
-    def start(self, hooks=None, environment=None):
+    def start(self, hooks=None, environment=None, options=()):
         name = f"worker-{len(self.workers)}"
         (self.directory / name).mkdir()
         for hook, value in (hooks or {}).items():
             (self.directory / name / hook).write_text(str(value))
-        self.workers.append(Worker(self, name, environment or {}))
+        self.workers.append(Worker(self, name, environment or {}, options))
         return self.workers[-1]
 
-    def run(self, *arguments, environment=None):
+    def run(self, *arguments):
         command = [sys.executable, "-m", "galecast", *arguments, "--config", self.config]
-        environment = {**os.environ, **(environment or {})}
-        return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, env=environment)
+        return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
 
     def publish(self, messages):
         return asyncio.run(publish(self.settings, messages))
@@ -165,6 +167,13 @@ class Rig:
         topic = NewTopic(self.topic(role), partitions, 1, config=config or {})
         self.admin.create_topics([topic])[topic.topic].result(PATIENCE_S)
         wait_for(lambda: self.partition_count(role) == partitions, "the topic")
+
+    def alter_topic(self, role, config):
+        entries = [
+            ConfigEntry(key, value, incremental_operation=AlterConfigOpType.SET) for key, value in config.items()
+        ]
+        topic = ConfigResource("topic", self.topic(role), incremental_configs=entries)
+        self.admin.incremental_alter_configs([topic])[topic].result(PATIENCE_S)
 
     def partition_count(self, role):
         topic = self.admin.list_topics(timeout=PATIENCE_S).topics.get(self.topic(role))
@@ -184,6 +193,17 @@ class Rig:
             last_role = role
         assert producer.flush(PATIENCE_S) == 0
         assert not any(failures)
+
+    @contextmanager
+    def open_transaction(self, role, arguments):
+        """Send a record that cannot be read until the block ends."""
+        producer = Producer({**self._client, "transactional.id": self.group, "transaction.timeout.ms": 600_000})
+        producer.init_transactions(PATIENCE_S)
+        producer.begin_transaction()
+        producer.produce(self.topic(role), **arguments)
+        assert producer.flush(PATIENCE_S) == 0
+        yield
+        producer.commit_transaction(PATIENCE_S)
 
     def read(self, role, isolation="read_committed"):
         """All that a topic holds now."""
@@ -211,7 +231,7 @@ class Rig:
 
     def drain(self):
         """Wait until the group has committed the end of both inputs."""
-        consumer = Consumer({**self._client, "group.id": self.settings.kafka.group, "enable.auto.commit": False})
+        consumer = Consumer({**self._client, "group.id": self.group, "enable.auto.commit": False})
         wait_for(lambda: self.partition_count("scada") and self.partition_count("nwp"), "the inputs")
         inputs = [TopicPartition(self.topic(r), n) for r in ("scada", "nwp") for n in range(self.partition_count(r))]
 
@@ -244,6 +264,22 @@ class Rig:
 
     def assert_exactly_once(self, messages):
         self.assert_forecasts(uninterrupted(self.settings, messages))
+
+
+@contextmanager
+def trickle(rig, messages, seconds):
+    """Publish in the background, spread over about this long, and finish before the block does."""
+
+    async def paced():
+        for index, message in enumerate(messages):
+            if index % 10 == 0:
+                await asyncio.sleep(10 * seconds / len(messages))
+            yield message
+
+    with ThreadPoolExecutor(1) as thread:
+        publishing = thread.submit(rig.publish, paced())
+        yield
+        publishing.result()
 
 
 def as_record(message, **arguments):

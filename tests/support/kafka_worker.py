@@ -1,20 +1,27 @@
 """`galecast`, with hooks that let a test strike at a chosen moment. HOOKS names a directory of files:
 
 hold-refit, hold-restore   while it exists, that work waits
+hold-commit                the same, for a transaction with forecasts, once all of it has been sent
+fail-offsets               aiokafka raises a KeyError, once, when Kafka has taken a transaction's offsets
+chunk-bytes                the size of a snapshot's chunks
 clock                      seconds to add to the service's clock
 poison                     the engine takes in a reading of this power, and then raises
 """
 
+import asyncio
 import logging
 import os
 import time
 from functools import partial
 from pathlib import Path
 
+from aiokafka import AIOKafkaProducer
+from aiokafka.producer.sender import TxnOffsetCommitHandler
+
 from galecast.cli.app import main
 from galecast.engine.refit import Refit
 from galecast.engine.site import Site
-from galecast.kafka import service
+from galecast.kafka import service, stored
 from galecast.kafka.shard import Shard
 
 HOOKS = Path(os.environ["HOOKS"])
@@ -35,6 +42,25 @@ def held(name, function):
     return wait_then_run
 
 
+def held_commit(commit):
+    async def wait_then_commit(producer):
+        if any(topic.endswith("forecasts") for topic, _ in producer._txn_manager.txn_partitions):
+            await asyncio.to_thread(held("commit", lambda: None))
+        await commit(producer)
+
+    return wait_then_commit
+
+
+def failing_offsets(handle):
+    def raise_or_handle(handler, response):
+        if (HOOKS / "fail-offsets").exists() and len(handler._sender._txn_manager.txn_partitions) > 1:
+            (HOOKS / "fail-offsets").unlink()
+            raise KeyError("a partition")
+        return handle(handler, response)
+
+    return raise_or_handle
+
+
 def poisoned(apply, power_kw):
     def apply_then_raise(site, message):
         forecasts = apply(site, message)
@@ -48,6 +74,9 @@ def poisoned(apply, power_kw):
 if __name__ == "__main__":
     Refit.run = held("refit", Refit.run)
     Shard.restore = held("restore", Shard.restore)
+    AIOKafkaProducer.commit_transaction = held_commit(AIOKafkaProducer.commit_transaction)
+    TxnOffsetCommitHandler.handle_response = failing_offsets(TxnOffsetCommitHandler.handle_response)
+    stored.CHUNK_BYTES = int(number("chunk-bytes") or stored.CHUNK_BYTES)
     if number("poison"):
         Site.apply = poisoned(Site.apply, number("poison"))
     service.serve = partial(service.serve, clock=lambda: time.time() + (number("clock") or 0))

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-PATIENCE_S = 240  # only a failing test waits this long
+PATIENCE_S = 180  # only a failing test waits this long
 
 
 def unavailable(reason):

@@ -39,10 +39,6 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
         self.settled.set()
         log.info("assigned", extra={"partitions": sorted(self.numbers)})
 
-    async def committed(self, partition: TopicPartition) -> int | None:
-        offset: int | None = await self._consumer.committed(partition)
-        return offset
-
     async def stay(self) -> None:
         """Poll for ever, though all is paused: that keeps the membership, and raises the group's errors."""
         try:

@@ -16,6 +16,7 @@ from galecast.kafka.backoff import Backoff
 from galecast.kafka.connection import Connection
 from galecast.kafka.group import Group
 from galecast.kafka.inbox import FEEDS, Inbox, open_inbox
+from galecast.kafka.progress import LOOK_EVERY_S, Progress, has_passed
 from galecast.kafka.reader import Ends
 from galecast.kafka.restoring import read_state
 from galecast.kafka.shard import Batch, Shard
@@ -27,7 +28,6 @@ from galecast.settings.loading import Settings
 log = logging.getLogger(__name__)
 
 _IDLE_WAIT_S = 0.25
-_LOOK_EVERY_S = 1.0  # at the end offsets, for lag and silence
 _SHOW_EVERY_S, _SHOW_BEHIND_EVERY_S = 0.5, 5.0  # a view costs about as much as a forecast
 _LAST_COMMIT_S = 5.0
 
@@ -43,8 +43,32 @@ class Shared:
     refits: Executor
     connection: Connection
     ends: Ends
+    progress: Progress
     group: Group
     counts: Mapping[Role, int]
+
+
+class _Lookout:
+    """Watches where a partition's inputs end, to tell its lag, and a site's silence from a backlog."""
+
+    def __init__(self, shared: Shared, inputs: list[TopicPartition]) -> None:
+        self.ends: dict[TopicPartition, int] = {}
+        self._shared = shared
+        self._inputs = inputs
+        self._look_at = 0.0
+        self._goal: tuple[float | None, dict[TopicPartition, int]] | None = None
+
+    async def caught_up_s(self, committed: Mapping[TopicPartition, int]) -> float | None:
+        """Now and then, a time by which all that had been sent has been committed."""
+        if time.monotonic() >= self._look_at:
+            self._look_at, delivered_s = time.monotonic() + LOOK_EVERY_S, self._shared.progress.delivered_s
+            self.ends = await self._shared.ends.of_all(self._inputs)
+            # The goal stands until it is reached: under a steady load, the very end may never be.
+            self._goal = self._goal or (delivered_s, self.ends)
+        if self._goal is None or not has_passed(committed, self._goal[1]):
+            return None
+        (reached_s, _), self._goal = self._goal, None
+        return reached_s
 
 
 class Partition:
@@ -81,7 +105,7 @@ class Partition:
         # In this order: only once the last owner is fenced do the state and the offsets stand still.
         async with open_writer(shared.connection, self._number) as writer:
             shard = await self._restore()
-            offsets = {partition: await shared.group.committed(partition) for partition in self._inputs}
+            offsets = await shared.progress.committed(self._inputs)
             for partition, offset in offsets.items():
                 if offset is None and shard.has_consumed:
                     self._expired(partition)
@@ -109,21 +133,15 @@ class Partition:
     async def _consume(self, shard: Shard, inbox: Inbox, writer: Writer) -> None:
         shared, session_s = self._shared, self._shared.settings.kafka.session_timeout.total_seconds()
         committed: dict[TopicPartition, int] = {}
-        ends: dict[TopicPartition, int] = {}
-        looked_s: float | None = None
-        look_at = show_at = commit_at = 0.0
-        # After an outage, producers need a moment to deliver the readings that they have kept.
-        ticks_from = time.monotonic() + session_s
+        lookout = _Lookout(shared, self._inputs)
+        shown_at = commit_at = 0.0
         while True:
             if not inbox.merged:
                 await inbox.fill(_IDLE_WAIT_S)
-            if (now := time.monotonic()) >= look_at:
-                look_at, looked_s = now + _LOOK_EVERY_S, shared.clock() if now >= ticks_from else None
-                ends = {partition: await shared.ends.of(partition) for partition in self._inputs}
-            caught_up = all(committed.get(partition, -1) >= end for partition, end in ends.items())
-            show = bool(shard.unshown) and now >= show_at + (_SHOW_EVERY_S if caught_up else _SHOW_BEHIND_EVERY_S)
-            show_at = now if show else show_at
-            caught_up_s, looked_s = (looked_s, None) if caught_up and not inbox.merged else (None, looked_s)
+            caught_up_s, now = await lookout.caught_up_s(committed), time.monotonic()
+            show_every_s = _SHOW_EVERY_S if has_passed(committed, lookout.ends) else _SHOW_BEHIND_EVERY_S
+            if show := bool(shard.unshown) and now >= shown_at + show_every_s:
+                shown_at = now
             work = partial(shard.work, inbox.merged, shared.clock(), caught_up_s=caught_up_s, show=show)
             batch = await asyncio.wrap_future(shared.engine.submit(work))
             for refit in batch.refits:
@@ -134,7 +152,7 @@ class Partition:
                     await writer.commit(batch.outbox, offsets)
                 committed, commit_at = offsets, now + session_s
                 self._count(batch)
-            for partition, end in ends.items():
+            for partition, end in lookout.ends.items():
                 shared.metrics.lag.labels(*partition).set(max(end - committed[partition], 0))
 
     def _count(self, batch: Batch) -> None:

@@ -1,6 +1,6 @@
 """Reading the committed records of one partition, outside any group."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from galecast.kafka.connection import Connection
 
+_MAX_RECORDS = 2000  # a fetch is about a megabyte, but compressed it can hold far more
 _WAIT_MS = 500
 _BRIEF_WAIT_MS = 20  # a fetch that holds only markers moves the position, but does not end the wait
 _contains_abort_marker = PartitionRecords._contains_abort_marker
@@ -36,13 +37,13 @@ class Reader:
         return int(await self._consumer.position(self._partition))
 
     async def read(self, wait_ms: int = _WAIT_MS) -> list[ConsumerRecord]:
-        """What one fetch brings: about a megabyte at most."""
         try:
-            return list((await self._consumer.getmany(timeout_ms=wait_ms)).get(self._partition, ()))
+            fetched = await self._consumer.getmany(timeout_ms=wait_ms, max_records=_MAX_RECORDS)
         except OffsetOutOfRangeError:
             self._expired()
             await self.seek(None)
             return []
+        return list(fetched.get(self._partition, ()))
 
     async def until(self, end: int) -> AsyncIterator[ConsumerRecord]:
         """Transaction markers take offsets too, so this goes by the position and not by the last record."""
@@ -85,7 +86,10 @@ class Ends:
         self._consumer = consumer
 
     async def of(self, partition: TopicPartition) -> int:
-        return int((await self._consumer.end_offsets([partition]))[partition])
+        return (await self.of_all([partition]))[partition]
+
+    async def of_all(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.end_offsets(partitions))
 
 
 @asynccontextmanager

@@ -18,8 +18,10 @@ from galecast.kafka.backoff import Backoff
 from galecast.kafka.connection import KAFKA_FAILURES, Connection, Unreachable, describe
 from galecast.kafka.group import join_group
 from galecast.kafka.partition import Partition, Shared
+from galecast.kafka.progress import Progress
 from galecast.kafka.reader import open_ends, open_reader
 from galecast.kafka.topics import check_partitions, prepare_topics
+from galecast.kafka.warming import warm_up
 from galecast.metrics import Metrics
 from galecast.settings.loading import Settings
 from galecast.web.fleet import Fleet
@@ -98,18 +100,20 @@ class _Worker:
             admin = await stack.enter_async_context(connection.admin())
             ends = await stack.enter_async_context(open_ends(connection))
             counts = await prepare_topics(connection, admin, ends)
+            await asyncio.wrap_future(self._engine.submit(warm_up, self._settings.sites.values()))
             group = await stack.enter_async_context(join_group(connection))
             log.info(
                 "connected", extra={"servers": connection.settings.bootstrap_servers, "partitions": counts["state"]}
             )
-            shared = Shared(
-                self._settings, self.metrics, self._clock, self._engine, self._refits, connection, ends, group, counts
-            )
+            progress = Progress(admin, ends, connection.settings)
+            local = self._settings, self.metrics, self._clock, self._engine, self._refits
+            shared = Shared(*local, connection, ends, progress, group, counts)
             self._shared, self._reachable = shared, True
             try:
                 await _until_one_ends(
                     group.stay(),
                     self._follow_group(shared),
+                    progress.follow(counts["scada"], self._clock),
                     self._watch_broker(admin, counts["state"]),
                     *(self._follow_status(connection, number) for number in range(counts["status"])),
                 )

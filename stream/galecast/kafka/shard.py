@@ -96,7 +96,7 @@ class Shard:
     def work(self, inputs: deque[Input], now_s: float, *, caught_up_s: float | None, show: bool) -> Batch:
         """Take a batch from `inputs`. `caught_up_s` is a time by which all that had been sent has been taken."""
         batch = Batch(Outbox(self._counts))
-        if caught_up_s is not None:
+        if caught_up_s is not None and not (inputs and inputs[0].held_index is not None):
             self._tick(batch, caught_up_s - self._grace_s)
         while inputs and not batch.full:
             self._take(batch, inputs.popleft(), now_s)
@@ -119,7 +119,7 @@ class Shard:
         if key is not None and record.held_index is not None:
             batch.outbox.add_state(self._number, [held_record(key.decode(), record.held_index, None)])
         try:
-            message = parse(record.feed, record.value)
+            message = _parse(record)
             key = message.site.encode()
             if message.site not in self._settings.sites:
                 raise Rejected(Reason.UNKNOWN_SITE, f"the settings have no site {message.site!r}")
@@ -214,6 +214,15 @@ class Shard:
                 batch.outbox.add("status", site_id.encode(), site_view(site))
             except Exception:  # the page is not worth a forecast
                 log.exception("site cannot be shown", extra={"site": site_id})
+
+
+def _parse(record: Input) -> Message:
+    try:
+        return parse(record.feed, record.value)
+    except Rejected:
+        raise
+    except Exception as error:  # a bug here would otherwise stall the partition on this record for ever
+        raise Rejected(Reason.INTERNAL_ERROR, f"galecast failed on this message: {error!r}") from None
 
 
 def _released(stored: StoredSite, index: int) -> Input:

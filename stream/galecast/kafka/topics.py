@@ -11,7 +11,7 @@ from aiokafka.partitioner import murmur2
 
 from galecast.errors import GalecastError, InputError
 from galecast.kafka import stored
-from galecast.kafka.connection import REQUEST_TIMEOUT_S, Connection, Unreachable
+from galecast.kafka.connection import REQUEST_TIMEOUT_S, Connection, Unreachable, raise_if_lasting
 from galecast.kafka.reader import Ends, open_reader
 from galecast.settings.kafka import ROLES, KafkaSettings, Role
 
@@ -57,6 +57,7 @@ async def create_missing(admin: AIOKafkaAdminClient, kafka: KafkaSettings, roles
         for name, code, message in (await admin.create_topics(topics)).topic_errors:
             error = errors.for_code(code)
             if error not in (errors.NoError, errors.TopicAlreadyExistsError):
+                raise_if_lasting(error(f"cannot create {name}"))
                 failure = Unreachable if error.retriable else GalecastError
                 raise failure(f"cannot create the topic {name}: {message or error.__name__}")
     async with asyncio.timeout(REQUEST_TIMEOUT_S):
@@ -69,6 +70,7 @@ async def create_missing(admin: AIOKafkaAdminClient, kafka: KafkaSettings, roles
 async def prepare_topics(connection: Connection, admin: AIOKafkaAdminClient, ends: Ends) -> dict[Role, int]:
     """Create what is missing, and refuse topics that would lose a site's state or split it in two."""
     kafka = connection.settings
+    _check_aligned(kafka, await existing_counts(admin, kafka))  # or a state topic would be made that fits neither input
     counts = await create_missing(admin, kafka, ROLES)
     _check_aligned(kafka, counts)
     await _check_compacted(admin, kafka.topic("state"))
@@ -85,8 +87,9 @@ async def check_partitions(admin: AIOKafkaAdminClient, kafka: KafkaSettings, exp
 
 
 def _check_aligned(kafka: KafkaSettings, counts: Mapping[Role, int]) -> None:
-    if len({counts[role] for role in _ALIGNED}) > 1:
-        found = ", ".join(f"{kafka.topic(role)} has {counts[role]}" for role in _ALIGNED)
+    aligned = {kafka.topic(role): counts[role] for role in _ALIGNED if role in counts}
+    if len(set(aligned.values())) > 1:
+        found = ", ".join(f"{topic} has {count}" for topic, count in aligned.items())
         raise InputError(
             f"the inputs and the state need the same number of partitions, but {found}. Give both inputs the same "
             f"count. If the state's then differs, {_MOVE_STATE.format(state=kafka.topic('state'))}"

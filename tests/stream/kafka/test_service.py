@@ -1,49 +1,63 @@
 import asyncio
 import json
 import subprocess
+import time
 from datetime import timedelta
 
-import pytest
+import psutil
 
 from galecast.demo import sample
-from galecast.files.arrivals import read_site_files
 from galecast.kafka.service import serve
 from galecast.messages.inputs import WeatherRun
+from galecast.messages.parsing import encode
 from tests.support.farm import arrival, synthetic_farm
-from tests.support.kafka_rig import as_record, fleet, uninterrupted
+from tests.support.kafka_rig import Rig, as_record, fleet, uninterrupted
 from tests.support.needs import program, wait_for
 from tests.support.prometheus import prometheus
 
 
-@pytest.fixture(scope="module")
-def real_messages():
-    """Ten days of the bundled farm."""
-    messages = read_site_files(sample.SITE_ID, sample.SITE, [sample.SCADA], [sample.NWP]).messages()
-    return [message for message in messages if arrival(message) <= sample.START + timedelta(days=10)]
-
-
-def test_real_data_live_gives_the_engines_forecasts(rig, real_messages):
-    rig.configure([sample.SITE_ID], capacity_kw=sample.SITE.capacity_kw)
-    rig.start().wait_for("ready")
-    for start in range(0, len(real_messages), 97):
-        rig.publish(real_messages[start : start + 97])
-    rig.assert_exactly_once(real_messages)
-    assert rig.rejections() == []
-
-
-def test_a_backlog_from_feed_gives_the_backtests_forecasts(rig, tmp_path):
-    rig.configure([sample.SITE_ID], {"snapshot_every": "24h"}, capacity_kw=sample.SITE.capacity_kw)
-    scada = tmp_path / "scada.csv"
-    scada.write_text("".join(sample.SCADA.read_text().splitlines(keepends=True)[:2000]))
+def test_real_data_gives_the_backtests_forecasts_from_a_backlog_and_live(rig, broker, tmp_path):
+    scada, began_ms = tmp_path / "scada.csv", time.time() * 1000
+    scada.write_text("".join(sample.SCADA.read_text().splitlines(keepends=True)[:2300]))  # long enough for a refit
     files = ("--scada", scada, "--nwp", sample.NWP)
-    assert rig.run("feed", *files).returncode == 0
+    (tmp_path / "live").mkdir()
+    with Rig(broker, tmp_path / "live") as live:
+        for each in (rig, live):
+            each.configure([sample.SITE_ID], {"snapshot_every": "24h"}, capacity_kw=sample.SITE.capacity_kw)
+        assert rig.run("backtest", *files, "--forecasts", tmp_path / "out.jsonl").returncode == 0
+        backtest = (tmp_path / "out.jsonl").read_bytes().splitlines()
+        assert len(backtest) > 2200
+        assert json.loads(backtest[-1])["nwp_issued_at"] is not None
+
+        assert rig.run("feed", *files).returncode == 0
+        rig.start()
+        live.start().wait_for("ready")
+        assert live.run("feed", *files, "--speed", "1000000").returncode == 0
+        for each in (rig, live):
+            each.assert_forecasts({sample.SITE_ID: backtest})
+            assert each.rejections() == []
+    # Stamped with their own times, these old records would have been expired at once.
+    assert min(record.timestamp()[1] for record in rig.read("scada")) >= began_ms
+
+
+def test_memory_does_not_grow_with_the_backlog(rig):
+    rig.configure(["north"], {"partitions": 1, "session_timeout": "30min"}, model="persistence", horizon="1h")
+    first, *backlog = synthetic_farm(days=4, nwp=False)
     worker = rig.start()
-    assert rig.run("backtest", *files, "--forecasts", tmp_path / "out.jsonl").returncode == 0
-    backtest = (tmp_path / "out.jsonl").read_bytes().splitlines()
-    assert len(backtest) > 1900
-    assert json.loads(backtest[-1])["nwp_issued_at"] is not None
-    rig.assert_forecasts({sample.SITE_ID: backtest})
-    worker.stop()
+    rig.publish([first])
+    rig.drain()
+    process, padding = psutil.Process(worker.process.pid), b" " * 400_000
+    sizes = [process.memory_info().rss]
+    process.suspend()
+    rig.produce(as_record(reading, value=encode(reading) + padding) for reading in backlog)
+    process.resume()
+
+    def consumed():
+        sizes.append(process.memory_info().rss)
+        return worker.metric("galecast_forecasts_total") > len(backlog)
+
+    wait_for(consumed, "the backlog")
+    assert max(sizes) - sizes[0] < len(backlog) * len(padding) / 4
 
 
 def test_runs_that_come_late_keep_their_place_in_a_backlog(rig):
