@@ -20,11 +20,6 @@ def squared_exponential(a: Floats, b: Floats, widths: Floats | float) -> Floats:
     return np.exp(-0.5 * squared_distances(a, b, widths))
 
 
-def rational_quadratic(a: Floats, b: Floats, widths: Floats | float, shape: float) -> Floats:
-    """(1 + r²/2ν)^−ν with ν the shape: equation 7 of Chen et al. (2014), where l = 1/(2ν width²)."""
-    return _rational_quadratic(squared_distances(a, b, widths), shape)
-
-
 class Kernel(NamedTuple):
     """A kernel as a function of r² and a shape, with the derivatives that fitting it takes."""
 
@@ -34,6 +29,7 @@ class Kernel(NamedTuple):
 
 
 def _rational_quadratic(distances: Floats, shape: float) -> Floats:
+    """(1 + r²/2ν)^−ν with ν the shape: equation 7 of Chen et al. (2014), where l = 1/(2ν width²)."""
     return np.exp(-shape * np.log(1 + distances / (2 * shape)))
 
 

@@ -34,7 +34,7 @@ class Arima(LaggedModel):
 
 
 def best_linear_forecast(ar: Floats, ma: Floats, leads: int) -> Arrays:
-    """For changes that are ARMA with unit shocks: the gains from the window's changes to each lead, and its variance."""
+    """For ARMA changes with unit shocks: the gains from a window's changes to each lead, and the lead's variance."""
     past = WINDOW_HOURS - 1
     covariance = toeplitz(arma_acovf(ar, ma, nobs=past + leads))
     gains = solve(covariance[:past, :past], covariance[:past, past:], assume_a="pos")

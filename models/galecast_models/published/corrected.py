@@ -9,6 +9,13 @@ from galecast_models.regression.censored import CensoredGaussianProcess
 from galecast_models.regression.gaussian import GaussianProcess
 from galecast_models.regression.sparse import OptimisedSparseBayes, SparseBayes
 
+SPARSE_CASES = 360  # for each hour's model: the paper trains on a year of days, and with far fewer it overfits
+SPARSE_TUNING_CASES = 2400  # about six of those models, so that the widths do not suit one hour alone
+
+
+def _sparse_stage(regressor: SparseBayes) -> Stage:
+    return Stage(regressor, per_hour=True, fewest_cases=SPARSE_CASES, tuning_cases=SPARSE_TUNING_CASES)
+
 
 class GpCSpeed(WeatherModel):
     """Chen, Qian, Nabney and Meng (2014): GPs correct the speed, and a censored GP turns it into power."""
@@ -32,12 +39,12 @@ class SblCs(WeatherModel):
     """Sparse Bayesian learning at both stages, with one cross-validated kernel width."""
 
     needs = ("nwp", "wind_speed")
-    pipeline = Pipeline(correction=Stage(SparseBayes(), per_hour=True), power=Stage(SparseBayes(), per_hour=True))
+    pipeline = Pipeline(correction=_sparse_stage(SparseBayes()), power=_sparse_stage(SparseBayes()))
 
 
 class OsblCs(WeatherModel):
     """Sparse Bayesian learning at both stages, with a width for each input found by a particle swarm."""
 
     needs = ("nwp", "wind_speed")
-    _stage = Stage(OptimisedSparseBayes(pso), per_hour=True)
+    _stage = _sparse_stage(OptimisedSparseBayes(pso))
     pipeline = Pipeline(correction=_stage, power=_stage, near_leads_share_tuning=True)

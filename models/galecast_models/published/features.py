@@ -9,6 +9,8 @@ from galecast_models.interface import DAY_S, HOUR_S, Field, Floats, ModelSpec, W
 
 
 class Column(IntEnum):
+    """Saved state holds these numbers, so they never change."""
+
     SPEED = 0
     """The NWP speed averaged over the hours around, until a stage corrects it."""
     SPEED_DETAIL = 1
@@ -24,11 +26,12 @@ class Column(IntEnum):
     """Of the day. It chooses among a stage's models and is no input to them."""
     WIND_AT_ORIGIN = 10
     """As measured. This and the next are known only for the first hours ahead."""
-    SPEED_AT_ORIGIN = 11
+    ERROR_AT_ORIGIN = 11
+    """That wind less the speed expected for the same time."""
 
 
 NWP_COLUMNS = tuple(range(Column.HOUR))
-ORIGIN_COLUMNS = (Column.WIND_AT_ORIGIN, Column.SPEED_AT_ORIGIN)
+ORIGIN_COLUMNS = (Column.WIND_AT_ORIGIN, Column.ERROR_AT_ORIGIN)
 
 
 def hourly_table(weather: Weather, spec: ModelSpec, smoothing_s: int) -> tuple[int, Floats]:
@@ -63,7 +66,7 @@ def with_speed(table: Floats, speed: Floats) -> Floats:
 
 def with_origin(table: Floats, measured_wind: Floats | float, speed: Floats | float) -> Floats:
     table = table.copy()
-    table[:, Column.WIND_AT_ORIGIN], table[:, Column.SPEED_AT_ORIGIN] = measured_wind, speed
+    table[:, Column.WIND_AT_ORIGIN], table[:, Column.ERROR_AT_ORIGIN] = measured_wind, measured_wind - speed
     return table
 
 

@@ -30,11 +30,13 @@ class History:
         return self._ring[(self.newest - age - stride * np.arange(count - 1, -1, -1)) % self.length]
 
     def save(self) -> Arrays:
-        return {"newest": np.array([self.newest]), "ring": self._ring.copy()}
+        """The rows in order, from the first that holds a value, so that a history of any length can restore them."""
+        rows = self.latest(self.length)
+        return {"newest": np.array([self.newest]), "rows": rows[np.logical_or.accumulate(~np.isnan(rows).all(axis=1))]}
 
     def restore(self, state: Arrays) -> None:
-        self.newest = int(state["newest"][0])
-        self._ring[:] = state["ring"]
+        self.newest, rows = int(state["newest"][0]), state["rows"][-self.length :]
+        self._ring[np.arange(self.newest - len(rows) + 1, self.newest + 1) % self.length] = rows
 
 
 def bridged(series: Floats) -> Floats:

@@ -25,6 +25,7 @@ class Pipeline:
     wind_corrects_speed: bool = False
     """Where the measured wind enters at the near leads: the correction (Chen et al.), or else the power stage."""
     near_leads_share_tuning: bool = False
+    """That of the longest, for a regressor that is slow to tune."""
 
 
 class Record(NamedTuple):
@@ -48,26 +49,21 @@ class Training:
     def run(self) -> tuple[Arrays, Arrays]:
         """The fits of the stages, and their tunings."""
         pipeline, table = self._pipeline, self._record.table
-        if (
-            pipeline.correction
-            and np.count_nonzero(~np.isnan(table[:, Column.SPEED] + self._record.wind)) >= FEWEST_HOURS
-        ):
+        if pipeline.correction and _enough(table[:, Column.SPEED], self._record.wind):
             table = self._correct("correction", pipeline.correction, table, NWP_COLUMNS, select=True)
         data = self._power_data(table)
         tuning = self._tuning("power", pipeline.power, data, NWP_COLUMNS, select=True)
         self._fits["power"] = pipeline.power.fit(data, tuning)
-        for hours in NEAR_HOURS:
+        for hours in reversed(NEAR_HOURS):
             self._fit_near(hours, table, list(tuning["columns"]))
         return nest(**self._fits), self._tunings
 
     def _fit_near(self, hours: int, table: Floats, columns: list[int]) -> None:
         pipeline, record = self._pipeline, self._record
-        wind, speed = (
-            np.append(np.full(hours, np.nan), series[:-hours]) for series in (record.wind, table[:, Column.SPEED])
-        )
+        wind, speed = _delayed(record.wind, hours), _delayed(table[:, Column.SPEED], hours)
         table = with_origin(table, wind, speed)
         table[np.isnan(wind + speed), Column.SPEED] = np.nan
-        if np.count_nonzero(~np.isnan(table[:, Column.SPEED] + record.wind + record.power)) < FEWEST_HOURS:
+        if not _enough(table[:, Column.SPEED], record.wind, record.power):
             return
         if pipeline.correction and pipeline.wind_corrects_speed:
             stage = Stage(pipeline.correction.regressor)
@@ -101,6 +97,14 @@ class Training:
         if not part(self._tunings, name):
             self._tunings |= nest(**{name: stage.tune(data, columns, select=select)})
         return part(self._tunings, name)
+
+
+def _enough(*series: Floats) -> bool:
+    return bool(np.count_nonzero(~np.isnan(series).any(axis=0)) >= FEWEST_HOURS)
+
+
+def _delayed(series: Floats, hours: int) -> Floats:
+    return np.append(np.full(hours, np.nan), series[:-hours])
 
 
 class Chain(NamedTuple):

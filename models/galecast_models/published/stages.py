@@ -25,7 +25,7 @@ from galecast_models.regression.interface import (
 from galecast_models.state import nest, part
 
 HOURS = 24
-FEWEST_CASES = 60  # for one model. An hour that has fewer borrows from the hours beside it
+FEWEST_CASES = 60  # for any one model
 TUNING_CASES = 720
 TUNING_SPACING = 17  # hours: errors so far apart are nearly independent, and every hour of the day gets its turn
 LEAST_PRESENT = 0.8  # the share of cases in which an input must be known
@@ -40,22 +40,24 @@ class Stage:
     regressor: Regressor
     per_hour: bool = False
     """A model for each hour of the day, which is the papers' horizon: they forecast once a day."""
+    fewest_cases: int = FEWEST_CASES
+    """An hour that has fewer borrows from the hours beside it."""
+    tuning_cases: int = TUNING_CASES
 
     def tune(self, data: Data, candidates: Sequence[int], *, select: bool) -> Arrays:
         """With `select`, automatic relevance determination (ARD) narrows the candidates. The first always stays."""
         groups = self._tuning_groups(data)
         columns = np.array([candidates[0], *(column for column in candidates[1:] if _informs(groups, column))])
         if select:
-            relevance = _relevance(groups, columns, scaling(data.inputs[:, columns]))
+            relevance = _relevance(self._independent_groups(data), columns, scaling(data.inputs[:, columns]))
             columns = columns[(relevance >= LEAST_RELEVANCE * relevance.max()) | (columns == columns[0])]
         scale = scaling(data.inputs[:, columns])
         tuning = self.regressor.tune([_prepared(group, columns, scale) for group in groups])
         return {"columns": columns, "scale": scale, **nest(regressor=tuning)}
 
     def fit(self, data: Data, tuning: Arrays) -> Arrays:
-        groups = [_around_hour(data, hour) for hour in range(HOURS)] if self.per_hour else [data]
         fits = {}
-        for number, group in enumerate(groups):
+        for number, group in enumerate(self._groups(data)):
             group = _prepared(group.thinned(self.regressor.most_cases), tuning["columns"], tuning["scale"])
             fits[str(number)] = self.regressor.fit(group, part(tuning, "regressor"))
         return {"columns": tuning["columns"], "scale": tuning["scale"], **nest(**fits)}
@@ -89,14 +91,17 @@ class Stage:
             centre[folds == fold] = predict(data.inputs[folds == fold]).centre
         return centre
 
+    def _groups(self, data: Data) -> list[Data]:
+        """The cases of each model."""
+        return [_around_hour(data, hour, self.fewest_cases) for hour in range(HOURS)] if self.per_hour else [data]
+
     def _tuning_groups(self, data: Data) -> list[Data]:
-        if self.per_hour:
-            groups = [_around_hour(data, hour) for hour in range(HOURS)]
-        else:
-            spacing = min(TUNING_SPACING, max(1, data.cases // FEWEST_CASES))
-            groups = [data.take(slice(first, None, spacing)) for first in range(spacing)]
-        wanted = max(1, min(TUNING_CASES, data.cases) // groups[0].cases)
-        return [groups[number] for number in evenly(len(groups), wanted)]
+        return _a_few(self._groups(data), min(self.tuning_cases, data.cases)) if self.per_hour else _spaced_groups(data)
+
+    def _independent_groups(self, data: Data) -> list[Data]:
+        """For ARD. Neighbouring hours share their errors, which makes any slow input look relevant as a calendar."""
+        borrows = self.per_hour and self.fewest_cases > FEWEST_CASES
+        return _spaced_groups(data) if borrows else self._tuning_groups(data)
 
 
 class HighWindStage(Stage):
@@ -134,13 +139,24 @@ class HighWindStage(Stage):
         return Stage(self.regressor)
 
 
+def _spaced_groups(data: Data) -> list[Data]:
+    spacing = min(TUNING_SPACING, max(1, data.cases // FEWEST_CASES))
+    groups = [data.take(slice(first, None, spacing)) for first in range(spacing)]
+    return _a_few(groups, min(TUNING_CASES, data.cases))
+
+
+def _a_few(groups: Sequence[Data], cases: int) -> list[Data]:
+    """Groups from all over the list, with about so many cases among them."""
+    return [groups[number] for number in evenly(len(groups), max(1, cases // groups[0].cases))]
+
+
 def _above(data: Data, threshold: Floats) -> Data:
     return data.take(raw_speed(data.inputs) > threshold)
 
 
-def _around_hour(data: Data, hour: int) -> Data:
+def _around_hour(data: Data, hour: int, fewest: int) -> Data:
     apart = np.abs((data.inputs[:, Column.HOUR] - hour + HOURS // 2) % HOURS - HOURS // 2)
-    enough = min(FEWEST_CASES, data.cases) - 1
+    enough = min(fewest, data.cases) - 1
     return data.take(apart <= np.partition(apart, enough)[enough])
 
 

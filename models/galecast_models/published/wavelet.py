@@ -40,7 +40,7 @@ def bands(series: Floats) -> Floats:
 
 @cache
 def last_value_filters() -> Floats:
-    """Shape (bands, window). The transform is linear, so each band's newest value is one dot product with the window."""
+    """Shape (bands, window). The transform is linear, so a band's newest value is a dot product with the window."""
     impulses = np.array_split(np.eye(WINDOW_HOURS), 2**LEVELS)  # a few at a time: all their bands would take 80 MB
     return np.concatenate([bands(some)[..., -1].copy() for some in impulses], axis=1)
 

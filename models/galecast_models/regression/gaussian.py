@@ -99,16 +99,15 @@ class GaussianProcess(Regressor):
 
     def predictor(self, fit: Arrays, *, noise_only: bool = False) -> Predictor:
         hyper, (mean, deviation) = Hyperparameters.from_logs(fit["logs"]), fit["scale"]
+        cases, weights = fit["inputs"], deviation * fit["weights"]
         if noise_only:
-            return with_noise(
-                lambda x: mean + deviation * self.covariance(x, fit["inputs"], hyper) @ fit["weights"], fit
-            )
+            return with_noise(lambda inputs: mean + self.covariance(inputs, cases, hyper) @ weights, fit)
         factor = self.factor(fit)
 
         def predict(inputs: Floats) -> Gaussians:
-            cross = self.covariance(inputs, fit["inputs"], hyper)
+            cross = self.covariance(inputs, cases, hyper)
             variance = unexplained(hyper.signal + hyper.bias, factor, cross) + hyper.noise
-            return Gaussians(mean + deviation * (cross @ fit["weights"]), deviation**2 * variance)
+            return Gaussians(mean + cross @ weights, deviation**2 * variance)
 
         return predict
 

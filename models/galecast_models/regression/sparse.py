@@ -24,8 +24,8 @@ from galecast_models.regression.interface import (
 MOST_BASES = 24  # candidates, centred on cases. Far fewer survive, and a fit costs their number cubed
 MOST_ITERATIONS = 100
 TOLERANCE = 0.02  # on the change of log α
-WIDTH_RANGE = (1.0, 20.0)
-SHARED_WIDTHS = (1.0, 1.5, 2.0, 3.0, 4.5, 7.0)
+WIDTH_RANGE = (1.5, 7.0)  # in deviations. Given more room, the swarm fits the noise of the held-out cases
+SHARED_WIDTHS = (1.5, 2.0, 3.0, 4.5, 7.0)
 PARTICLES = 30
 SWARM_ROUNDS = 100
 _DIVERGED = 1e4  # α times the targets' mean square: such a weight is held within 1% of their size

@@ -1,0 +1,1 @@
+"""Each paper's claims beside what the models measure on public sites."""
