@@ -1,5 +1,6 @@
 """The tables. Each is a list of rows, the first of which is its head."""
 
+import sys
 import time
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -11,7 +12,7 @@ from benchmarks.papers.replay import Span
 from benchmarks.papers.results import DAY_AHEAD, ONE_STEP, Results, Run, known
 from galecast.backtesting.api import backtest
 from galecast_models import scores
-from galecast_models.interface import Arrays
+from galecast_models.interface import DAY_S, HOUR_S, Arrays
 from galecast_models.registry import DEFAULT_MODEL, MODEL_NAMES
 
 Table = list[list[str]]
@@ -99,32 +100,46 @@ def lagged_claims(results: Results) -> Table:
 
 
 def weather_models(results: Results) -> Table:
-    return _ranking(results, TARGET_SITE, ("persistence", *NWP_MODELS, "mlp", "svr", DEFAULT_MODEL))
+    table = [["Model", "One step", "1 h", "4 h", "12 h", "24 h", "Gain at 4, 12 and 24 h", "Pinball", "RE at 90%"]]
+    for model in ("persistence", *NWP_MODELS, DEFAULT_MODEL):
+        run = results.run(TARGET_SITE, model)
+        errors = (f"{run.mae([lead]):.2f}" for lead in (0, 1, *TARGET_LEADS))
+        gain = run.gain(results.run(TARGET_SITE, "persistence"), TARGET_LEADS)
+        spread = f"{run.pinball():.2f}", f"{run.reliability(DAY_AHEAD):+.1f}"
+        table.append([f"`{model}`", *errors, f"{gain:.1f}%", *spread])
+    return table
 
 
 def lagged_models(results: Results) -> Table:
-    head = ["Model", *(f"{site}, {lead}" for site, lead in product(WITHOUT_NWP, ("one step", "1 h", "4 h")))]
-    models = [name for name in MODEL_NAMES if name not in (*NWP_MODELS, DEFAULT_MODEL)]
-    cells = list(product(WITHOUT_NWP, (0, 1, 4)))
-    return [
-        head,
-        *(
-            [f"`{model}`", *(f"{results.run(site, model).mae([lead]):.2f}" for site, lead in cells)]
-            for model in (*models, DEFAULT_MODEL)
-        ),
-    ]
+    table = [["Site", "Model", "One step", "1 h", "4 h", "24 h", "Pinball", "RE at 90%"]]
+    for site, model in product(WITHOUT_NWP, ("persistence", "tlgp-classic", "gp", "wavelet-nn", DEFAULT_MODEL)):
+        run = results.run(site, model)
+        errors = (f"{run.mae([lead]):.2f}" for lead in (0, 1, 4, 24))
+        table.append([site, f"`{model}`", *errors, f"{run.pinball():.2f}", f"{run.reliability(DAY_AHEAD):+.1f}"])
+    return table
 
 
 def site_year(results: Results) -> Table:
-    """A whole backtest through the engine, files to scores, with a forecast at every step."""
+    table = [["Model", "CPU seconds", "One step", "1 h", "4 h", "24 h"]]
+    for model in (*(name for name in MODEL_NAMES if name != DEFAULT_MODEL), DEFAULT_MODEL):
+        year = backtest_year(results, model)
+        table.append([f"`{model}`", f"{year['seconds']:.0f}", *(f"{error:.2f}" for error in year["errors"])])
+    return table
 
-    def measure(model: str) -> Arrays:
+
+def backtest_year(results: Results, model: str) -> Arrays:
+    """A whole backtest through the engine, from files to scores, with a forecast at every step."""
+
+    def measure() -> Arrays:
         folder, began = results.data / YEAR_SITE, time.process_time()
-        backtest(folder / "scada.csv", folder / "nwp.csv", config=folder / "galecast.toml", models=model)
-        return {"seconds": np.array(time.process_time() - began)}
+        result = backtest(folder / "scada.csv", folder / "nwp.csv", config=folder / "galecast.toml", models=model)
+        seconds = time.process_time() - began
+        print(*result.summary, sep="\n", file=sys.stderr)  # it would name any failure of the model
+        nmae = {lead.lead_s: lead.nmae for lead in result.models[model].leads}
+        leads_s = (result.step_s, HOUR_S, 4 * HOUR_S, DAY_S)
+        return {"seconds": np.array(seconds), "errors": np.array([nmae[lead_s] for lead_s in leads_s])}
 
-    seconds = {name: results.kept(f"year {name}", lambda name=name: measure(name))["seconds"] for name in MODEL_NAMES}
-    return [["Model", "CPU seconds"], *([f"`{name}`", f"{taken:.0f}"] for name, taken in seconds.items())]
+    return results.kept(f"year {model}", measure)
 
 
 def _claims(sites: Sequence[str], rows: Sequence[tuple[str, str, Callable[[str], str]]]) -> Table:
@@ -135,15 +150,3 @@ def _gain(run: Run, rival: Run, leads: Sequence[int]) -> str:
     """In brackets where the Diebold-Mariano test cannot tell the two apart."""
     gain = f"{run.gain(rival, leads):.1f}"
     return gain if run.p_value(rival, leads) < SIGNIFICANCE else f"({gain})"
-
-
-def _ranking(results: Results, site: str, models: Sequence[str]) -> Table:
-    table = [["Model", "One step", "1 h", "4 h", "12 h", "24 h", "Gain at 4, 12 and 24 h", "Pinball", "RE at 90%"]]
-    for model in models:
-        run = results.run(site, model)
-        errors = (f"{run.mae([lead]):.2f}" for lead in (0, 1, *TARGET_LEADS))
-        gain = run.gain(results.run(site, "persistence"), TARGET_LEADS)
-        table.append(
-            [f"`{model}`", *errors, f"{gain:.1f}%", f"{run.pinball():.2f}", f"{run.reliability(DAY_AHEAD):+.1f}"]
-        )
-    return table

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, TypeAlias
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec, Prediction, Weather
 from galecast_models.published.bands import gaussian_quantiles
@@ -18,6 +19,7 @@ Leads: TypeAlias = NDArray[np.int64]
 
 STALEST_S = 6 * HOUR_S  # with no reading for longer, the fallback's drift toward the climate is the better guess
 HINDCASTS = 400  # enough to set an interval's width to within a few percent
+MATCHED_LEVEL = 0.9  # errors are not Gaussian, so only one interval can be made to hold its share of them
 _LEAST_VARIANCE = 1e-6  # a tenth of a percent of capacity, squared
 
 
@@ -69,10 +71,10 @@ class LaggedModel(RefittedModel):
         fit = {"leads": leads, **self._estimate(series, leads, previous)}
         windows, outcomes = self._cases(series, leads, most=HINDCASTS)
         centre, variance = self._paths(fit, windows)
-        known = ~np.isnan(outcomes)
-        squared_errors = np.sum((np.clip(centre, 0, 1) - outcomes) ** 2, axis=0, where=known)
-        scored = known.any(axis=0)
-        scale = squared_errors[scored] / np.sum(variance, axis=0, where=known)[scored]
+        ratios = (np.clip(centre, 0, 1) - outcomes) ** 2 / variance
+        scored = ~np.isnan(ratios).all(axis=0)
+        # Not a ratio of sums: a GP's few huge variances would make all its other intervals far too narrow.
+        scale = np.nanquantile(ratios[:, scored], MATCHED_LEVEL, axis=0) / ndtri((1 + MATCHED_LEVEL) / 2) ** 2
         return {**fit, "variance_scale": np.interp(leads, leads[scored], scale)}
 
     def _cases(self, series: Floats, leads: Leads, most: int | None = None) -> Cases:

@@ -1,8 +1,9 @@
 """A site's model around a pipeline: it keeps an hourly record, and spreads hourly forecasts over the site's steps."""
 
-from typing import ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from galecast_models.interface import (
     DAY_S,
@@ -25,6 +26,8 @@ from galecast_models.state import nest, part
 STUCK_S = 2 * HOUR_S  # an anemometer that reads the same for so long is frozen or broken
 RETUNE_S = 90 * DAY_S  # the longest that a tuning serves. It is also renewed whenever the record has doubled
 _MEASURED = len(Record._fields) - 1
+
+_Steps: TypeAlias = NDArray[np.integer[Any]]
 
 
 class WeatherModel(RefittedModel):
@@ -117,7 +120,7 @@ class WeatherModel(RefittedModel):
         corrected = np.where(covered, speed, np.nan) if self._chains[0].correction else None
         return Prediction(mean, quantiles, wind_speed=corrected)
 
-    def _knots(self, leads: Floats, table: Floats, outlook: Floats) -> tuple[Floats, Floats]:
+    def _knots(self, leads: _Steps, table: Floats, outlook: Floats) -> tuple[_Steps, Floats]:
         """Leads and their rows: the present, the near hours if the wind is measured, then the outlook's whole hours."""
         wind, power = self._measured_wind(), self.power.latest(1).item()
         near_leads = self._stride * np.array((0, *NEAR_HOURS))
@@ -133,7 +136,7 @@ class WeatherModel(RefittedModel):
         later = leads >= max(found) + self._stride / 2
         return np.append(list(found), leads[later]), np.vstack([*found.values(), outlook[later]])
 
-    def _within_an_hour(self, leads: Floats, steps: Floats) -> Floats:
+    def _within_an_hour(self, leads: _Steps, steps: _Steps) -> NDArray[np.bool]:
         """Whether each step has one of `leads` less than an hour away."""
         return np.searchsorted(leads, steps + self._stride) > np.searchsorted(leads, steps - self._stride, "right")
 
@@ -142,7 +145,7 @@ def _record(rows: Floats) -> Record:
     return Record(rows[:, :-_MEASURED], *rows[:, -_MEASURED:].T)
 
 
-def _interpolated(places: Floats, knots: Floats, rows: Floats) -> Floats:
+def _interpolated(places: _Steps, knots: _Steps, rows: Floats) -> Floats:
     position = np.interp(places, knots, np.arange(len(knots)))
     before, after, share = np.floor(position).astype(int), np.ceil(position).astype(int), (position % 1)[:, None]
     between: Floats = (1 - share) * rows[before] + share * rows[after]

@@ -59,7 +59,7 @@ class Network(Regressor):
                 best, best_error, best_epoch = weights, error, epoch
             if epoch - best_epoch >= PATIENCE or damping > _DAMPING_RANGE[1]:
                 break
-        return best
+        return np.asarray(best)
 
     def _step(self, weights: Floats, damping: float, data: Data) -> tuple[Floats, float]:
         """Solve (JᵀJ + λI)δ = Jᵀe, with ever more damping λ until the step lowers the error."""
