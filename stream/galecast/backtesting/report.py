@@ -20,7 +20,7 @@ _GLOSSARY = (
     "MAE is the median's mean error, and RMSE the mean's root-mean-square error. Gain is how much lower the MAE is "
     "than that of persistence, and p the chance of so large a difference by luck alone. Pinball, CRPS and SC score the "
     "whole distribution: nearer zero is better. RE is an interval's coverage less its level. The hourly row pools each "
-    "hourly lead up to 24 h."
+    "hourly lead up to 24 h. P0.1 and P0.2 are the shares of errors within 10% and 20% of capacity."
 )
 
 

@@ -9,6 +9,7 @@ from rich.table import Table
 from galecast.backtesting.scoring import DieboldMariano, IntervalScores, LeadScores, LimitScores, PointScores, Scores
 from galecast.times import format_duration
 
+_UNITS = "Errors in % of capacity, so MAE is NMAPE and RMSE is NRMSE"
 _SHOWN_LEVEL = 0.9
 _LEAST_P = 0.001
 _DETAILS: dict[str, Callable[[LeadScores], str]] = {
@@ -29,7 +30,7 @@ def number(value: float, form: str = ".2f", unit: str = "") -> str:
 def lead_table(scores: Scores) -> Table:
     level = f"in {100 * _shown(scores.leads[0]).level:g}%"
     names = ["cases", "MAE", "persistence", "gain", "p", "RMSE", "pinball", level]
-    table = _table("Errors in % of capacity", ["lead"], names)
+    table = _table(_UNITS, ["lead"], names)
     for lead in scores.leads:
         rest = number(lead.nrmse), number(lead.pinball), number(_shown(lead).coverage, ".1f", "%")
         table.add_row(format_duration(lead.lead_s), *_beside_persistence(lead), *rest)
@@ -51,10 +52,8 @@ def detail_table(scores: Scores) -> Table:
 
 def comparison_table(models: Mapping[str, Scores]) -> Table:
     first = next(iter(models))
-    title = f"Errors in % of capacity. Gain is over persistence. DM is the Diebold-Mariano statistic against {first}"
-    table = _table(
-        title + ": below zero is better", ["lead", "model"], ["MAE", "gain", "RMSE", "pinball", "CRPS", "DM", "p"]
-    )
+    title = f"{_UNITS}. Gain is over persistence.\nDM is the Diebold-Mariano test against {first}: below zero is better"
+    table = _table(title, ["lead", "model"], ["MAE", "gain", "RMSE", "pinball", "CRPS", "DM", "p"])
     for leads in zip(*(scores.leads for scores in models.values()), strict=True):
         for name, lead in zip(models, leads, strict=True):
             rest = map(number, (lead.nrmse, lead.pinball, lead.crps))
@@ -68,7 +67,7 @@ def comparison_table(models: Mapping[str, Scores]) -> Table:
 
 def limit_table(models: Mapping[str, Scores]) -> Table:
     table = _table(
-        "Grid limits on the mean error", ["leads", "model"], ["limit", "MAE", "", "errors within", "persistence"]
+        "Grid limits on the mean error", ["leads", "model"], ["limit", "MAE", "", "P0.1, P0.2", "persistence"]
     )
     for limits in zip(*(scores.limits for scores in models.values()), strict=True):
         for name, limit in zip(models, limits, strict=True):

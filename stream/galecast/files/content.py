@@ -19,7 +19,7 @@ Format: TypeAlias = Literal["text", "workbook", "parquet", "grib", "netcdf"]
 
 MAX_BYTES = 10**9
 MAX_ROWS = 10**7
-MAX_CELLS = 4 * 10**7  # in the columns that are used: each costs some 70 bytes while its file is read
+MAX_CELLS = 4 * 10**7  # in the columns that are used: each costs some 150 bytes while its file is read
 _CHUNK = 2**20
 _PACKED = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 _SIGNATURES: dict[bytes, Format] = {

@@ -19,6 +19,7 @@ _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 _MAX_LINE = 2**17
 _CELL_LINES = 20  # that a quoted cell may span
 _CLOCK = re.compile(r"\d:\d\d")
+_DATE_THEN_TIME = re.compile(r"(?i)(\d[-./]\d+(?= +\d\d?:\d\d)|\bdat(?:e|um)(?= +(?:time|zeit|heure)\b)) +")
 _WIDE_SPACE = re.compile(r"\s{2,}")
 
 
@@ -65,10 +66,12 @@ def _rest_of_cell(waiting: list[tuple[int, str]]) -> str:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if separator == "  ":
-        return [cell.strip('"') for cell in _WIDE_SPACE.split(line.strip())]
+    if separator == "  " or (separator == " " and '"' not in line):
+        whole = _DATE_THEN_TIME.sub("\\1\0", line.strip())  # one cell, however the header and the rows space it
+        cells = _WIDE_SPACE.split(whole) if separator == "  " else whole.split()
+        return [cell.strip('"').replace("\0", " ") for cell in cells]
     if '"' not in line:
-        return line.split() if separator == " " else line.split(separator)
+        return line.split(separator)
     try:
         cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
     except csv.Error:

@@ -15,7 +15,8 @@ from galecast_models.interface import DAY_S, Floats
 _OUTLIERS = 0.1  # more rows out of range than this share are a wrong unit or capacity
 _A_THOUSANDTH = POWER_RANGE[1] / 1000  # all that MW can reach when it is read as kW
 _LOW_PEAK, _LONG_ENOUGH_S = 0.2, 7 * DAY_S  # a week seldom passes without a fifth of capacity
-_STRAY = 0.05  # of the readings of the best-recorded turbine
+_TINY_PEAK = 0.01
+_FULL_FARM = 0.95  # the quantile of how many turbines report at once
 _ADVICE = "check capacity_kw, or set scada_file.power_unit"
 
 
@@ -45,35 +46,29 @@ def check_scale(rows: Rows, capacity_kw: Floats | float, unit_is_set: bool, acco
     peak = float(np.quantile(share, 0.99))
     found = f"power stays near {100 * peak:.2g}% of capacity or below (its highest is {np.nanmax(power_kw):,.6g} kW)"
     is_long = np.ptp(rows.time) >= _LONG_ENOUGH_S
-    is_tiny = peak <= (_LOW_PEAK / 20 if is_long else _A_THOUSANDTH) and len(share) >= max(3, np.sum(power_kw <= 0) / 4)
-    if is_tiny and (is_long or not unit_is_set):
+    is_tiny = peak <= _TINY_PEAK and len(share) >= max(3, np.sum(power_kw <= 0) / 4)
+    if is_tiny and (is_long or (peak <= _A_THOUSANDTH and not unit_is_set)):
         raise InputError(f"{account.name}: {found}, as if MW were read as kW: {_ADVICE}")
     if is_tiny or (is_long and peak < _LOW_PEAK):
         account.note(f"warning: {found}: {_ADVICE}")
 
 
-def without_strays(rows: Rows, account: Account) -> Rows:
-    """A misspelt name or an empty column would count as a turbine that is always missing, and inflate every sum."""
-    readings = np.bincount(rows.group, ~np.isnan(rows.fields["power_kw"]))
-    is_stray = readings < _STRAY * readings.max(initial=0)
-    return rows.skip(is_stray[rows.group], "a turbine with hardly any readings", account)
-
-
 def sum_turbines(rows: Rows, names: Sequence[str], site: SiteSettings, account: Account) -> Rows:
     """Rows are in order of time. Turbines that did not report count as doing what the others did."""
-    count = len(np.unique(rows.group))
     starts = starts_of(rows.time)
     bins, equal = np.cumsum(starts) - 1, np.ones(len(rows))
     reported = np.bincount(bins, ~np.isnan(rows.fields["power_kw"]))
+    # Not the count of names: a misspelt or renamed turbine would be always missing, and inflate every sum.
+    count = int(np.quantile(reported[reported > 0], _FULL_FARM, method="higher")) if reported.any() else 1
     fields = {}
     total: Floats
     for name, values in rows.fields.items():
         if name in ("available_kw", "limit_kw"):  # a turbine that states none is free to give its share
             stated = np.bincount(bins, ~np.isnan(values))
-            total = (count - stated) * site.capacity_kw / count + np.bincount(bins, np.nan_to_num(values))
+            total = (count - stated).clip(0) * site.capacity_kw / count + np.bincount(bins, np.nan_to_num(values))
             fields[name] = np.where(stated > 0, total.round(6), np.nan)
         elif name == "power_kw":
-            total = count / np.maximum(reported, 1) * np.bincount(bins, np.nan_to_num(values))
+            total = count / reported.clip(1, count) * np.bincount(bins, np.nan_to_num(values))
             fields[name] = np.where(2 * reported >= count, total.round(6), np.nan)
         else:
             fields[name] = mean_by_bin(name, values, bins, equal)

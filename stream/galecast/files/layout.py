@@ -55,8 +55,10 @@ def table_from_rows(path: Path, rows: Callable[[], Iterator[Row]], separator: st
         for i, name in enumerate(names)
     ]
 
+    is_aligned = separator in (" ", "  ")
+
     def fetch(places: Sequence[int]) -> Body:
-        return _gather(path, islice(rows(), start, None), own, min(width, len(names)), places)
+        return _gather(path, islice(rows(), start, None), own, min(width, len(names)), places, is_aligned)
 
     return Table(path, headings, fetch, head[: header if header >= 0 else start], separator)
 
@@ -94,7 +96,7 @@ def _find_header(head: list[list[str]], data: list[int]) -> int:
     width = sum(bool(cell.strip()) for cell in head[first])
 
     def merit(place: int) -> tuple[bool, int, int]:
-        names_time = any(vocabulary.TIME & set(vocabulary.words_of(cell)) for cell in head[place])
+        names_time = any(map(vocabulary.names_time, head[place]))
         return names_time, min(width, sum(bool(cell.strip()) for cell in head[place])), place
 
     def could_be_header(place: int) -> bool:
@@ -126,7 +128,9 @@ def _is_units(cells: list[str]) -> bool:
     return 2 * sum(find_unit(cell) is not None for cell in filled) >= max(1, len(filled))
 
 
-def _gather(path: Path, rows: Iterable[Row], names: list[str], width: int, places: Sequence[int]) -> Body:
+def _gather(
+    path: Path, rows: Iterable[Row], names: list[str], width: int, places: Sequence[int], is_aligned: bool
+) -> Body:
     lines: list[int] = []
     columns: dict[int, list[str]] = {place: [] for place in places}
     skipped: dict[str, list[int]] = {}
@@ -139,7 +143,7 @@ def _gather(path: Path, rows: Iterable[Row], names: list[str], width: int, place
         if cells[0].startswith("#") and not is_missing(cells[0]):
             continue
         if foreign or len(cells) != len(names):
-            if problem := "under another header" if foreign else _misfit(cells, len(names), width, places):
+            if problem := "under another header" if foreign else _misfit(cells, len(names), width, places, is_aligned):
                 skipped.setdefault(problem, []).append(line)
                 continue
             cells = cells + [""] * (len(names) - len(cells))
@@ -151,8 +155,10 @@ def _gather(path: Path, rows: Iterable[Row], names: list[str], width: int, place
     return Body(np.array(lines, np.int64), columns, skipped)
 
 
-def _misfit(cells: list[str], names: int, width: int, places: Sequence[int]) -> str | None:
+def _misfit(cells: list[str], names: int, width: int, places: Sequence[int], is_aligned: bool) -> str | None:
     """Empty cells at the end may come or go. A short row is whole only if its last cell cannot have been cut."""
     if any(cell.strip() for cell in cells[names:]):
         return "more cells than the header has"
+    if is_aligned:  # between spaces, an empty cell leaves no trace and moves those after it
+        return "fewer cells than the header has"
     return "cut short" if len(cells) < width and len(cells) - 1 <= max(places) else None

@@ -9,7 +9,7 @@ import numpy as np
 from galecast.errors import InputError
 from galecast.files.account import Account, counted, is_systematic, listed, minute
 from galecast.files.content import read_content
-from galecast.files.farm import check_scale, sum_turbines, within_capacity, without_strays
+from galecast.files.farm import check_scale, sum_turbines, within_capacity
 from galecast.files.opening import open_table
 from galecast.files.rows import Rows, sort_without_repeats
 from galecast.files.scada_columns import SECTION
@@ -73,8 +73,7 @@ class ScadaFiles:
             return rows
         if not site.turbines:
             unnamed = np.array([name == WHOLE_SITE for name in self.turbines])[rows.group]
-            rows = rows.skip(unnamed, "no turbine is named, where other rows name one", self.account)
-            return without_strays(rows, self.account)
+            return rows.skip(unnamed, "no turbine is named, where other rows name one", self.account)
         strangers = [name for name in self.turbines if name not in site.turbines and name != WHOLE_SITE]
         unknown = np.array([name in strangers for name in self.turbines])[rows.group]
         if unknown.all() or (is_systematic(unknown) and not set(site.turbines) <= set(self.turbines)):

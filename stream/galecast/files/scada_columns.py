@@ -63,7 +63,11 @@ def labelled_columns(table: Table, taken: Collection[Heading]) -> list[Heading]:
     def is_label(cell: str) -> bool:
         return bool(_LABEL.fullmatch(cell.strip())) and not (is_number(cell) or is_stamp(cell) or is_clock(cell))
 
-    return [heading for heading in table.headings if heading not in taken and heading.holds(is_label)][:3]
+    return [
+        heading
+        for heading in table.headings
+        if heading not in taken and (heading.words == ("id",) or heading.holds(is_label))
+    ][:3]
 
 
 def listed_turbine(text: str, turbines: Iterable[str]) -> str | None:

@@ -92,7 +92,8 @@ class ScadaFile:
 
     def _tells_repeats_apart(self, heading: Heading) -> bool:
         times = list(zip(*map(self._extract.cells, self.time.headings), strict=True))
-        return len(set(zip(times, self._extract.cells(heading), strict=True))) > 1.5 * len(set(times))
+        labels = self._extract.cells(heading)
+        return 2 * len(set(labels)) <= len(labels) and len(set(zip(times, labels, strict=True))) > 1.5 * len(set(times))
 
     def _groups(self, channel: Channel, turbines: dict[str, int]) -> Integers:
         if self._turbine and channel.turbine is None:

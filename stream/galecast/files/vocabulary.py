@@ -12,6 +12,10 @@ def words_of(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
 
 
+def names_time(name: str) -> bool:
+    return any(word in TIME or word.endswith(("date", "time", "stamp")) for word in words_of(name))
+
+
 def _any_of(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
@@ -44,7 +48,7 @@ PLAIN = _any_of(
 """These say nothing against a column. Of two that fit, the one with fewer other words is taken."""
 ENERGY = _any_of("energy energie energia ertrag")
 TURBINE_COLUMN = re.compile(
-    r"((wind )?turbine|wtg|wt|wec|wea|turb|station|unit|asset|device|instance|anlage|eolienne|aerogenerador|风机\w*)"
+    r"((wind )?turbine|wtg|wt|wec|wea|turb|station|unit|asset|device|system|instance|anlage|eolienne|aerogenerador|风机\w*)"
     r"( ?(id|name|no|nr|number|code))?|duid"
 )
 TURBINE_NAME = re.compile(r"(wtg|wt|wec|wea|t|tb|e|turbine|turb) \d+")
@@ -67,7 +71,7 @@ ROLES = {
         "power",
         ("power", "energy"),
         r"(act|active|real|wind)?power(out|output)?|pwr|(wirk)?leistung|puissance|poten[cz]i?a|vermogen|effekt|moc|"
-        r"gucu?|p|pavg|patv|generation|output|production|produccion|prod|einspeisung|erzeugung|"
+        r"gucu?|p|pavg|patv|generation|electricity|output|production|produccion|prod|einspeisung|erzeugung|"
         rf"{'|'.join(sorted(ENERGY))}|\w*功率|мощность",
         _any_of(
             "reactive react re blindleistung reactiva apparent potential possible psble available avail availability "

@@ -199,5 +199,4 @@ def test_greenbyte_exports_of_several_turbines_make_a_farm(exports):
 
 def test_a_misspelt_turbine_does_not_inflate_the_sums(exports):
     read = exports.scada(export("Turbine;Power", "T01;300", "T02;500", count=30).replace("T02", "TO2", 1))
-    assert read.power[1:] == [800] * 29
-    assert "1 row skipped: a turbine with hardly any readings (line 3)" in read.summary
+    assert read.power == [800] * 30

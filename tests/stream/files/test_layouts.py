@@ -22,6 +22,9 @@ LAYOUTS = {
     "files joined end to end": lines(HEADER, ROWS[0], HEADER, ROWS[1:]),
     "a cell of two lines": lines(HEADER + ",Note", ROWS[0] + ',"reset\nby hand"', [row + "," for row in ROWS[1:]]),
     "a name of two lines": lines('Time,"Power\n[MW]",Wind speed', IN_MW),
+    "aligned by spaces": lines("Date       Time   Power   Wind speed", [row.replace(",", "    ") for row in ROWS]),
+    "single spaces": lines("Timestamp Power Wind", [row.replace(",", " ") for row in ROWS]),
+    "a number among the names": lines("I,1,SETTLEMENTDATE,Power,Wind", [f"D,1,{row}" for row in ROWS]),
     "a stray quote": lines(HEADER + ",Note", ROWS[0] + ',5" pipe', [row + "," for row in ROWS[1:]]),
 }
 
@@ -129,6 +132,12 @@ def test_a_bad_row_is_skipped_and_reported_with_its_line(exports, row, reason, p
     read = exports.scada(b"\n".join([HEADER.encode(), *good[:place], row, *good[place:]]))
     assert read.power == [1200, 900, 600]
     assert f"1 row skipped: {reason} (line {place + 2}" in read.summary
+
+
+def test_between_spaces_an_empty_cell_never_moves_another_into_power(exports):
+    rows = ["2024-03-01 00:10   1200   11   12   13", "2024-03-01 00:20          11   12   13"]
+    read = exports.scada(lines("Time   Power   A   B   C", rows))
+    assert (read.power, "1 row skipped: fewer cells than the header has" in read.summary) == ([1200], True)
 
 
 def test_a_bad_wind_costs_only_itself(exports):

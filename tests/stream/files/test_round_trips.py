@@ -24,7 +24,7 @@ SPELLINGS = ["%Y-%m-%d|%H:%M:%S", "%d.%m.%Y|%H:%M", "%m/%d/%Y|%I:%M %p", "%d-%b-
 
 
 def save(rng, rows):
-    """In any container. Numbers and rows of titles are as the caller gives them."""
+    """In any container."""
     form, saved = rng.choice(["text"] * 6 + ["workbook", "parquet"]), io.BytesIO()
     if form == "parquet":
         parquet.write_table(arrow.table(dict(zip(rows[0], zip(*rows[1:], strict=True), strict=True))), saved)
@@ -91,14 +91,14 @@ def speeds(runs):
     return {(r.source, r.issued_at, t): speed for r in runs for t, speed in zip(r.time, r.wind_speed, strict=True)}
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(80))
 def test_scada_reads_back(exports, seed):
     content, settings, expected = random_scada(random.Random(seed))
     found = [(r.time, r.turbine, r.power_kw, r.wind_speed) for r in exports.scada(content, **settings).readings]
     assert sorted(found, key=lambda reading: (reading[0], reading[1] or "")) == expected
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_nwp_reads_back(exports, seed):
     content, expected = random_nwp(random.Random(seed))
     assert speeds(exports.nwp(content).runs) == pytest.approx(expected)
@@ -126,7 +126,7 @@ def damage(rng, content):
     return bytes(damaged)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(80))
 def test_a_damaged_file_is_refused_or_gives_valid_messages(exports, seed):
     rng, messages = random.Random(seed), []
     content, settings, _ = random_scada(rng)

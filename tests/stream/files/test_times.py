@@ -64,6 +64,10 @@ def test_date_and_time_apart(exports, header, form):
     assert read.times == [*map(short, wall_clock("2024-03-25 23:40", 4))]
 
 
+def test_a_spreadsheet_s_count_of_days_beside_a_time(exports):
+    assert exports.scada(export(["45376;14:10"], "Date;Time")).times == ["2024-03-25 14:10"]
+
+
 def test_settings_name_the_columns_to_join(exports):
     text = export(["2020-01-01 00:00;2024-03-25;14:10"], "Installed;A;B", [500])
     assert exports.scada(text, time=["A", "B"]).times == ["2024-03-25 14:10"]
