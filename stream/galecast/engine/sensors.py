@@ -13,7 +13,10 @@ from galecast_models.interface import HOUR_S, Arrays, ModelSpec
 # Powers are shares of the capacity in service.
 IDLE = 0.02
 RATED = 0.9
-STRONG_MEASURED, STRONG_NWP = 0.25, 0.6  # what the wind must promise for idling to be a fault; NWP errs far more
+# What the wind must promise for idling to be a fault. NWP errs far more than an anemometer, but a frozen anemometer
+# beside idle power points to a dead logger, and few calms last for long.
+STRONG_MEASURED, STRONG_NWP, STRONG_IF_SUSPECT = 0.25, 0.6, 0.1
+LONG_IDLE_S = 24 * HOUR_S
 STORM_MARGIN = 7.0  # m/s under the cut-out speed, from which gusts stop turbines and a stop is no fault
 SHORTFALL_SCATTERS = 3.0
 LEAST_SHORTFALL, SURE_SHORTFALL = 0.15, 0.3  # frequent curtailment widens the scatter, so that needs a ceiling
@@ -59,6 +62,7 @@ class Sensors:
         self._storm_speed = cut_out_speed - STORM_MARGIN
         self._measured_patience = max(2, spec.steps(MEASURED_PATIENCE_S))
         self._nwp_patience = max(3, spec.steps(NWP_PATIENCE_S))
+        self._long_idle = spec.steps(LONG_IDLE_S)
         self._longest_gap = spec.steps(LONGEST_GAP_S)
         self.measured_curve, self.nwp_curve = RoughCurve(), RoughCurve()
         self._repeat_rate = 0.0
@@ -132,7 +136,8 @@ class Sensors:
         if share >= IDLE:
             streaks.idle = streaks.idle_in_wind = streaks.stopped = 0
             return False
-        strong = STRONG_MEASURED if has_anemometer else STRONG_NWP
+        suspect = streaks.wind_repeats >= ANEMOMETER_REPEATS or streaks.idle >= self._long_idle
+        strong = STRONG_MEASURED if has_anemometer else STRONG_IF_SUSPECT if suspect else STRONG_NWP
         streaks.idle += 1
         streaks.idle_in_wind = streaks.idle_in_wind + 1 if promised >= strong else 0
         if streaks.idle_in_wind >= (self._measured_patience if has_anemometer else self._nwp_patience):
