@@ -35,6 +35,8 @@ class Runs:
         self._repeats = Repeats()
         self._next_release_s = math.inf
         self._expires = 0
+        self.newest_issue_s = 0
+        """Of any run that has been released, though it may have run out since. 0 for none."""
         self._build(0)
 
     def add(self, message: WeatherRun) -> None:
@@ -79,7 +81,7 @@ class Runs:
         return {
             "sources": np.frombuffer(json.dumps(sources).encode(), np.uint8),
             "index": np.array(index, np.int64),
-            "counters": np.array([len(self._released), self._start + self._reach, self._expires]),
+            "counters": np.array([len(self._released), self._start + self._reach, self._expires, self.newest_issue_s]),
             "repeats": self._repeats.marks,
             "rows": run_rows.to_integers([rows for _, rows in held]),
         }
@@ -87,7 +89,7 @@ class Runs:
     def restore(self, state: Arrays, saved: ModelSpec) -> None:
         sources, rows = json.loads(state["sources"].tobytes()), run_rows.from_integers(state["rows"])
         self._repeats.marks = state["repeats"]
-        released, built_at, expires = state["counters"].tolist()
+        released, built_at, expires, self.newest_issue_s = state["counters"].tolist()
         for place, (source, issued_s, length) in enumerate(state["index"].tolist()):
             shelf = self._released if place < released else self._waiting
             shelf[sources[source], issued_s], rows = rows[:length].copy(), rows[length:]
@@ -100,6 +102,7 @@ class Runs:
         is_news = False
         for key in [key for key in self._waiting if key[1] <= now_s]:
             run = self._waiting.pop(key)
+            self.newest_issue_s = max(self.newest_issue_s, key[1])
             if not is_news and run[-1, 0] > now_s:
                 is_news = all(held < key for held in self._released if held[0] == key[0])
             self._released[key] = run_rows.merge(self._released[key], run) if key in self._released else run

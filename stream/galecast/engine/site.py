@@ -52,6 +52,11 @@ class Site:
         """The time of the newest reading, with or without power. Ticks do not move it."""
         return from_epoch(self._last_reading * self.spec.step_s) if self._last_reading else None
 
+    @property
+    def newest_run(self) -> datetime | None:
+        """The issue time of the newest NWP run that has taken effect, even if it has since run out."""
+        return from_epoch(self.runs.newest_issue_s) if self.runs.newest_issue_s else None
+
     def missing_inputs(self) -> tuple[str, ...]:
         """What the model needs and the site now lacks: NWP ahead, or measured wind in the last day."""
         present = {"nwp": self.runs.cover(self.recent.origin)[0], "wind_speed": (self.recent.wind_speed >= 0).any()}

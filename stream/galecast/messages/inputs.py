@@ -112,6 +112,10 @@ _SERIES = ("wind_speed", "wind_direction", "wind_u", "wind_v", "temperature", "p
 class WeatherRun(_Message):
     """One NWP run, or any part of one. It needs `wind_speed`, or both `wind_u` and `wind_v`."""
 
+    model_config = ConfigDict(
+        json_schema_extra={"anyOf": [{"required": ["wind_speed"]}, {"required": ["wind_u", "wind_v"]}]}
+    )
+
     source: Name = Field("default", description="The weather model or provider.")
     issued_at: Instant = Field(description="No forecast from an earlier origin uses the run.")
     time: Series[Instant] = Field(min_length=1, description="Valid times, at any spacing.")

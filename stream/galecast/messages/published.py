@@ -9,6 +9,7 @@ from galecast.messages.inputs import Name
 
 PowerSeries = list[Annotated[float, Field(ge=0)]]
 Probabilities = list[Annotated[float, Field(ge=0, le=1)]]
+AnyFlag = Annotated[Flag | str, Field(union_mode="left_to_right")]
 
 
 class _Published(BaseModel):
@@ -49,7 +50,7 @@ class ForecastMessage(_Published):
     step_s: int = Field(gt=0)
     capacity_kw: float = Field(gt=0)
     model: str
-    flags: list[Flag] = Field(description="Reasons to trust the forecast less.")
+    flags: list[AnyFlag] = Field(description="Reasons to trust the forecast less. A later release may add others.")
     nwp_issued_at: AwareDatetime | None = Field(description="The issue time of the newest NWP run used.")
     mean_kw: PowerSeries
     median_kw: PowerSeries

@@ -99,11 +99,12 @@ def test_a_stop_is_forgotten_in_a_long_silence(echo):
     assert ["possible" in tick(site, step)[0] for step in range(41, 80)] == [True] * 36 + [False] * 3
 
 
-def test_days_of_a_dead_meter_do_no_lasting_damage():
+def test_days_of_a_dead_meter_do_no_more_harm_than_a_gap():
     farm = changed(synthetic_farm(days=8, seed=4), 0, 7 * 144, lambda reading: {"backfill": True})
     dead = changed(farm, 4 * 144, 7 * 144, lambda reading: {"power_kw": 100 * np.sin(reading.wind_speed * 99).item()})
-    healthy, after = ([json.loads(made)["mean_kw"] for made in play(new_site(), feed)] for feed in (farm, dead))
-    assert abs(np.mean(after) - np.mean(healthy)) < 0.03 * CAPACITY_KW
+    gap = changed(farm, 4 * 144, 7 * 144, lambda reading: {"power_kw": None})
+    expected, after = ([json.loads(made)["mean_kw"] for made in play(new_site(), feed)] for feed in (gap, dead))
+    assert abs(np.mean(after) - np.mean(expected)) < 0.02 * CAPACITY_KW
 
 
 @pytest.mark.parametrize("model", ["tlgp", "persistence"])

@@ -106,6 +106,9 @@ def test_the_flags_follow_a_run_as_it_ages(echo):
     forecast_run(site, 0, range(0, 433, 6), 8)
     flags = [read(site, step, step)[0]["flags"] for step in (180, 181, 431, 432)]
     assert flags == [[], ["stale_nwp"], ["stale_nwp"], ["no_nwp"]]
+    forecast_run(site, 2000, [2000], 8)
+    read(site, 1000, 500.0)
+    assert Site.restore("north", site.settings, site.save()).newest_run == START
 
 
 def test_sources_appear_and_vanish_and_have_a_limit(echo):
