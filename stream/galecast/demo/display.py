@@ -8,8 +8,10 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TypeAlias
 
 from rich.console import Console, RenderableType
+from rich.control import Control
 from rich.live import Live
-from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
+from rich.progress import BarColumn, Progress, ProgressColumn, SpinnerColumn, TaskProgressColumn, TimeElapsedColumn
+from rich.segment import ControlType
 from rich.text import Text
 
 from galecast.backtesting.scoring import Scores
@@ -43,7 +45,7 @@ class Display:
         self._say(Text(sample.CREDIT, "dim"), "")
 
     def waiting(self, what: str) -> AbstractContextManager[object]:
-        progress = self._bar(SpinnerColumn(), what)
+        progress = self._bar(SpinnerColumn(), what, TimeElapsedColumn())
         progress.add_task(what, total=None)
         return progress
 
@@ -60,12 +62,10 @@ class Display:
     @contextmanager
     def learning(self, script: Script) -> Iterator[_Show]:
         span = script.live_from - sample.START
-        with self._bar(SpinnerColumn(), "{task.description}", BarColumn(24), TaskProgressColumn()) as progress:
-            task = progress.add_task("Compiling the model (slow the first time only)", total=None)
-            label = f"Learning from {span.days} days of history"
-            yield lambda new: progress.update(
-                task, description=label, total=1, completed=(new.origin - sample.START) / span
-            )
+        label = f"Learning from {span.days} days of history"
+        with self._bar(SpinnerColumn(), label, BarColumn(24), TaskProgressColumn()) as progress:
+            task = progress.add_task(label, total=1)
+            yield lambda forecast: progress.update(task, completed=(forecast.origin - sample.START) / span)
         self.done(f"Learnt from {span.days} days of history")
 
     def replaying(self, script: Script, url: str) -> AbstractContextManager[_Show]:
@@ -84,7 +84,10 @@ class Display:
         self._say(Text.assemble("The page is still at ", _link(url), ". Press Ctrl-C to stop."))
 
     def stopped(self) -> None:
-        self._progress.print("\rStopped." if self._progress.is_terminal else "Stopped.")
+        """A second Ctrl-C may have cut a spinner short, and the terminal has echoed `^C`."""
+        self._progress.control(Control(ControlType.CARRIAGE_RETURN, (ControlType.ERASE_IN_LINE, 2)))
+        self._progress.show_cursor()
+        self._progress.print("Stopped.")
 
     @contextmanager
     def _chart(self, script: Script, url: str) -> Iterator[_Show]:
@@ -114,7 +117,7 @@ class Display:
         for line in lines:
             self._out.print(line, soft_wrap=not self._out.is_terminal)
 
-    def _bar(self, *columns: str | SpinnerColumn | BarColumn | TaskProgressColumn) -> Progress:
+    def _bar(self, *columns: str | ProgressColumn) -> Progress:
         silent = not self._progress.is_interactive or self._progress.options.ascii_only
         return Progress(*columns, console=self._progress, transient=True, redirect_stdout=False, disable=silent)
 

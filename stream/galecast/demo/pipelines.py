@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterable, AsyncIterator, Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -23,7 +24,7 @@ from galecast.web.fleet import Fleet
 from galecast.web.server import http_server
 from galecast.web.view import site_view
 
-_PATIENCE_S = 300  # room for the first compile on a slow machine
+_PATIENCE_S = 300
 _Result = TypeVar("_Result")
 
 
@@ -63,11 +64,16 @@ async def in_process(settings: Settings) -> AsyncIterator[Pipeline]:
     metrics, fleet = Metrics(), Fleet(settings.sites)
     forecasts: asyncio.Queue[Forecast] = asyncio.Queue()
 
+    engine = ThreadPoolExecutor(1, "engine")  # so that the page and Ctrl-C work through a refit
+
+    def apply(site: Site, message: Message) -> list[Forecast]:
+        with metrics.update_seconds.time():
+            return site.apply(message)
+
     async def send(messages: AsyncIterable[Message]) -> None:
         async for message in messages:
             site = sites[message.site]
-            with metrics.update_seconds.time():
-                published = site.apply(message)
+            published = await asyncio.wrap_future(engine.submit(apply, site, message))
             metrics.messages.labels(kind_of(message)).inc()
             for forecast in published:
                 metrics.forecasts.inc()
@@ -77,8 +83,11 @@ async def in_process(settings: Settings) -> AsyncIterator[Pipeline]:
 
     metrics.ready.set(1)
     server = http_server(settings.http, metrics=metrics.render, alive=lambda: True, ready=lambda: True, fleet=fleet)
-    async with server as url:
-        yield Pipeline(url, send, forecasts.get)
+    try:
+        async with server as url:
+            yield Pipeline(url, send, forecasts.get)
+    finally:
+        engine.shutdown(wait=False)
 
 
 async def _unless_it_ends(service: asyncio.Task[None], wanted: Awaitable[_Result]) -> _Result:

@@ -1,10 +1,12 @@
 """The demo from start to end: the broker, the history, the live days and the scorecard."""
 
 import asyncio
+import os
 import socket
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, ExitStack
 from datetime import datetime
 
@@ -16,6 +18,7 @@ from galecast.demo import sample
 from galecast.demo.display import Display
 from galecast.demo.pipelines import Pipeline, in_process, through_kafka
 from galecast.demo.script import Script
+from galecast.kafka.warming import warm_up
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Message
 from galecast.settings.http import HttpSettings
@@ -30,13 +33,16 @@ def run_demo(*, broker: bool, steps: int | None) -> None:
     http, display = _http_settings(), Display()
     try:
         display.introduce()
+        compiled = ThreadPoolExecutor(1).submit(warm_up, [sample.SITE])  # while Kafka is fetched and started
         with ExitStack() as stack:
             kafka = _start_kafka(stack, display) if broker else None
+            with display.waiting("Compiling the model, which is slow the first time only"):
+                compiled.result()
             asyncio.run(_play(kafka, http, steps, display))
     except KeyboardInterrupt:
         display.stopped()
-        if not display.serving:
-            raise SystemExit(_INTERRUPTED) from None
+        # All is cleaned up by now, and an ordinary exit would wait for a thread that is compiling the model.
+        os._exit(0 if display.serving else _INTERRUPTED)
 
 
 def _http_settings() -> HttpSettings:
@@ -116,7 +122,6 @@ async def _replay(
 
 
 async def _paced(messages: Sequence[Message], pause_s: float) -> AsyncIterator[Message]:
-    """Even with no pause it yields to the event loop, so that the page and Ctrl-C get their turn."""
     began = time.monotonic()
     for count, message in enumerate(messages):
         await asyncio.sleep(began + count * pause_s - time.monotonic())
