@@ -15,7 +15,7 @@ from galecast_models.published.standard_gp import LAGS
 from galecast_models.regression.gaussian import Hyperparameters
 from galecast_models.regression.interface import Gaussians
 from galecast_models.state import nest, part
-from galecast_models.window import UNSEEN_VARIANCE, SlidingWindow, slide
+from galecast_models.window import SlidingWindow, slide, unseen_factor
 
 PAIRS = 16  # M, the size of the window
 TRAINING_PAIRS = 2000  # the latest: two weeks of 10-minute steps
@@ -92,7 +92,7 @@ class ClassicTlgp(LaggedModel):
 @compiled
 def squared_errors(scaled: Floats, targets: Floats, noise: float, size: int) -> float:
     """The sum over one-step forecasts, each from the `size` pairs before it. Inputs are divided by their widths."""
-    factor, held, weights = np.eye(size) * np.sqrt(UNSEEN_VARIANCE), np.zeros(size), np.zeros(size)
+    (factor, pivots), held, weights = unseen_factor(size), np.zeros(size), np.zeros(size)
     row, total = np.zeros(size + 1), 0.0
     row[size] = 1 + noise
     for now in range(len(targets)):
@@ -105,7 +105,7 @@ def squared_errors(scaled: Floats, targets: Floats, noise: float, size: int) -> 
             mean += row[place] * weights[place]
         if now >= size:
             total += (mean - targets[now]) ** 2
-        slide(factor, held, weights, row[1:], targets[now])
+        slide(factor, pivots, held, weights, row[1:], targets[now])
     return total
 
 
@@ -125,5 +125,5 @@ def _refactor(sliding: SlidingWindow, values: Floats, hyper: Hyperparameters) ->
 
 
 def _path(sliding: SlidingWindow, values: Floats, fit: Arrays) -> Gaussians:
-    posterior = LagPosterior(_hyperparameters(fit), _inputs(values), sliding.weights, sliding.factor.T)
+    posterior = LagPosterior(_hyperparameters(fit), _inputs(values), sliding.weights, sliding.lower_cholesky())
     return posterior.path(values[-LAGS:], len(fit["leads"]))

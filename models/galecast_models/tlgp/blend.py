@@ -13,12 +13,14 @@ from galecast_models.tlgp.outlook import KNOWN
 from galecast_models.tlgp.quantiles import PROBABILITIES, Quantiles
 from galecast_models.tlgp.ridge import Ridge
 
-BLEND_PRIOR_CASES, BLEND_HALF_LIFE_DAYS = 15.0, 200.0
-SPREAD_PRIOR_CASES, SPREAD_HALF_LIFE_DAYS = 10.0, 90.0
+BLEND_PRIOR_CASES, BLEND_HALF_LIFE_DAYS = 25.0, 200.0
+SPREAD_PRIOR_CASES, SPREAD_HALF_LIFE_DAYS = 25.0, 120.0
 HUBER = 1.5  # spreads, beyond which an error pulls no harder
 WILDEST = 6.0  # spreads, beyond which an error widens the spread no more
 LEAST_SPREAD, MOST_SPREAD = 0.0005, 0.5
-EVEN = 0.5
+EVEN = 1.0
+FLOOR = 0.05
+SPREAD_EVEN = 0.5
 
 
 class Blend:
@@ -27,7 +29,8 @@ class Blend:
         centre_prior = np.zeros((len(leads.anchors), 2, features.BLEND_INPUTS))
         centre_prior[..., features.LOCAL_GP] = 1
         spread_prior = np.tile(features.SPREAD_PRIOR, (len(leads.anchors), 2, 1))
-        spread_prior[..., 0] = np.log(_typical_errors(leads.hours))
+        self._typical = _typical_errors(leads.hours)
+        spread_prior[..., 0] = np.log(self._typical)
         self._centre = Ridge(leads, centre_prior, BLEND_PRIOR_CASES * leads.overlaps, BLEND_HALF_LIFE_DAYS, 0.1)
         self._spread = Ridge(leads, spread_prior, SPREAD_PRIOR_CASES * leads.overlaps, SPREAD_HALF_LIFE_DAYS, 3.0)
         self._quantiles = Quantiles(leads)
@@ -41,14 +44,16 @@ class Blend:
         has_weather = ahead[:, KNOWN]
         blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve)
         centres = _centres(power, self._centre.predict(blend_inputs, places, has_weather))
-        spread_inputs = features.spread_inputs(ahead, now, centres, power, means)
+        spread_inputs = features.spread_inputs(ahead, now, centres, readings, means)
         summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, places, has_weather))
         return Sheet(blend_inputs, spread_inputs, summary, self._quantiles.predict(summary, places))
 
     def learn(self, step: int, power: float) -> None:
         """Learn from the forecasts that were made for this step."""
         cells, sheet = self.cases.close(step)
-        changes, trust, log_spreads, ones = _lessons(sheet.summary, power, HUBER, EVEN)
+        changes, trust, log_spreads, ones = _lessons(
+            sheet.summary, power, HUBER, EVEN, FLOOR, SPREAD_EVEN, self._typical[cells[:, 0], cells[:, 1]]
+        )
         self._centre.learn(cells, sheet.blend_inputs, changes, trust)
         self._spread.learn(cells, sheet.spread_inputs, log_spreads, ones)
         self._quantiles.learn(cells, sheet.summary, sheet.quantiles, power)
@@ -85,7 +90,9 @@ def _summarise(has_weather: Floats, power: float, centres: Floats, log_spreads: 
 
 
 @compiled
-def _lessons(summary: Floats, power: float, huber: float, even: float) -> tuple[Floats, Floats, Floats, Floats]:
+def _lessons(
+    summary: Floats, power: float, huber: float, even: float, floor: float, spread_even: float, typical: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """The target and weight of each case for the centre, and for the spread.
 
     The spread's target is the working response of Fisher scoring on a Laplace likelihood.
@@ -95,5 +102,6 @@ def _lessons(summary: Floats, power: float, huber: float, even: float) -> tuple[
         surprise = abs(power - row[CENTRE]) / row[SPREAD]
         lessons[0, case] = power - row[START]
         lessons[1, case] = huber / max(surprise, huber) * (0.1 / (row[SPREAD] + 0.01)) ** even
-        lessons[2, case] = np.log(row[SPREAD]) + min(surprise, WILDEST) - 1
+        lessons[2, case] = np.log(row[SPREAD]) + min(max(surprise, floor * typical[case] / row[SPREAD]), WILDEST) - 1
+        lessons[3, case] = (row[SPREAD] / typical[case]) ** spread_even
     return lessons[0], lessons[1], lessons[2], lessons[3]

@@ -7,8 +7,8 @@ from galecast_models.interface import DAY_S, HOUR_S, Floats, ModelSpec
 from galecast_models.state import ArrayState
 from galecast_models.tlgp import outlook
 
-SPANS_S = np.array([0.5, 1.5, 4, 12, 36, 7 * 24, 45 * 24]) * HOUR_S
-HALF_HOUR, HOURS_2, HOURS_4, HALF_DAY, DAY, WEEK, SEASON = range(len(SPANS_S))
+SPANS_S = np.array([0.5, 1.5, 12, 36, 7 * 24, 45 * 24]) * HOUR_S
+HALF_HOUR, HOURS_2, HALF_DAY, DAY, WEEK, SEASON = range(len(SPANS_S))
 
 # What is averaged.
 (
@@ -24,7 +24,7 @@ HALF_HOUR, HOURS_2, HOURS_4, HALF_DAY, DAY, WEEK, SEASON = range(len(SPANS_S))
     CYCLE,  # and three more columns: the error's first two daily harmonics
 ) = range(10)
 _QUANTITIES = CYCLE + 4
-_TYPICAL = np.array([0.3, 0.48, 6.5, 0, 0, 0.12, 0.03, 0.08, 0.4, 0, 0, 0, 0])
+TYPICAL = np.array([0.3, 0.48, 6.5, 0, 0, 0.12, 0.03, 0.08, 0.4, 0, 0, 0, 0])
 _TYPICAL_WEIGHT = 0.03  # of a full span's readings
 
 # The rows of `History.readings`.
@@ -39,7 +39,7 @@ class History(ArrayState):
         """Up to the newest step with power. `UNTAUGHT` is 1 for a reading that the weather stage has yet to learn."""
         self._kept = np.exp(-spec.step_s / SPANS_S)
         self._weights = np.tile(_TYPICAL_WEIGHT / (1 - self._kept), (_QUANTITIES, 1))
-        self._sums = _TYPICAL[:, None] * self._weights
+        self._sums = TYPICAL[:, None] * self._weights
 
     def means(self) -> Floats:
         """Shape (quantities, spans)."""
@@ -72,7 +72,6 @@ def _add(
     before = readings[READ_POWER, last - 1]
     error, jump, level = power - expected[outlook.POWER], abs(power - before), (power + before) / 2
     swing = error - sums[ERROR, DAY] / weights[ERROR, DAY]
-    sine, cosine = expected[outlook.DAY_SIN], expected[outlook.DAY_COS]
     values = (
         power,
         np.sqrt(power),
@@ -83,10 +82,10 @@ def _add(
         jump,
         jump / np.sqrt(level * (1 - level) + 0.01),
         abs(wind - readings[READ_WIND, last - 1]),
-        swing * sine,
-        swing * cosine,
-        swing * 2 * sine * cosine,
-        swing * (cosine**2 - sine**2),
+        swing * expected[outlook.DAY_SIN],
+        swing * expected[outlook.DAY_COS],
+        swing * expected[outlook.HALF_DAY_SIN],
+        swing * expected[outlook.HALF_DAY_COS],
     )
     for span in range(len(kept) if trusted else DAY):
         decay = max(kept[span] ** gap, 1e-9)

@@ -23,8 +23,9 @@ from galecast_models.tlgp.flatness import FlatWatch
 from galecast_models.tlgp.history import READ_POWER, READ_WIND, UNTAUGHT, History
 from galecast_models.tlgp.leads import Leads
 from galecast_models.tlgp.local_gp import Hyperparameters, LocalGp
-from galecast_models.tlgp.outlook import Described, Outlook, WeatherStage
+from galecast_models.tlgp.outlook import Outlook, lay_outlook
 from galecast_models.tlgp.quantiles import Resampler
+from galecast_models.tlgp.weather_stage import WeatherSpan, WeatherStage
 
 BLOCK_S = 6 * HOUR_S  # how often the weather stage learns
 WARM_UP_S = 7 * DAY_S
@@ -127,10 +128,10 @@ class Tlgp(Model):
             "blend": self._blend,
         }
 
-    def _describe(self, weather: Weather, origin: int) -> Described:
+    def _describe(self, weather: Weather, origin: int) -> WeatherSpan:
         """The weather from a day before any origin in this one's block to the reach of the last."""
         first = origin // self._block * self._block - self._day
-        return self._weather_stage.describe(weather, first, self._day + self._block + self._leads.reach + self._margin)
+        return WeatherSpan(weather, first, self._day + self._block + self._leads.reach + self._margin, self.spec.step_s)
 
     def _begin_block(self, step: int, weather: Weather) -> None:
         described, readings = self._describe(weather, step), self._history.readings
@@ -140,12 +141,15 @@ class Tlgp(Model):
             self._weather_stage.learn(described, steps[new], readings[READ_POWER, new], readings[READ_WIND, new])
         readings[UNTAUGHT] = 0
         self._climate = self._history.means()[: history.WIND + 1, history.SEASON]
-        self._laid = weather, self._weather_stage.outlook(described, self._climate)
+        self._laid = weather, self._lay(described)
 
     def _outlook(self, weather: Weather) -> Outlook:
         if self._laid is None or self._laid[0] is not weather:
-            self._laid = weather, self._weather_stage.outlook(self._describe(weather, self._origin), self._climate)
+            self._laid = weather, self._lay(self._describe(weather, self._origin))
         return self._laid[1]
+
+    def _lay(self, weather: WeatherSpan) -> Outlook:
+        return lay_outlook(weather.first, self._weather_stage.expect(weather), self._climate, self.spec.step_s)
 
     def _revise(self, laid: Outlook) -> None:
         """Measure the local GP's residuals from this outlook, if they were measured from another."""
