@@ -1,0 +1,35 @@
+"""Streaming wind-power forecasts with intervals.
+
+The names in `__all__` are the whole public Python API. Every other module, and `galecast_models`, may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from galecast.errors import GalecastError, InputError
+
+if TYPE_CHECKING:
+    from galecast.backtesting.api import backtest, feed
+    from galecast.backtesting.result import BacktestResult
+    from galecast.messages.forecast import Forecast
+
+__all__ = ["BacktestResult", "Forecast", "GalecastError", "InputError", "backtest", "feed"]
+
+# Loaded on first use: the command line must limit BLAS's threads before numpy is imported.
+_HOMES = {
+    "BacktestResult": "backtesting.result",
+    "Forecast": "messages.forecast",
+    "backtest": "backtesting.api",
+    "feed": "backtesting.api",
+}
+
+if not TYPE_CHECKING:  # a type checker would let any misspelt name through
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'galecast' has no attribute {name!r}")
+        return getattr(import_module(f"galecast.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
