@@ -13,9 +13,9 @@ from galecast_models.interface import HOUR_S, Arrays, ModelSpec
 # Powers are shares of the capacity in service.
 IDLE = 0.02
 RATED = 0.9
-# What the wind must promise for idling to be a fault. NWP errs far more than an anemometer, but a frozen anemometer
-# beside idle power points to a dead logger, and few calms last for long.
-STRONG_MEASURED, STRONG_NWP, STRONG_IF_SUSPECT = 0.25, 0.6, 0.1
+# What the wind must promise for idling to be a fault. NWP errs far more than an anemometer, but few calms last a day,
+# and a frozen anemometer beside idle power points to a dead logger.
+STRONG, STRONG_NWP, STRONG_IF_FROZEN = 0.25, 0.6, 0.1
 LONG_IDLE_S = 24 * HOUR_S
 STORM_MARGIN = 7.0  # m/s under the cut-out speed, from which gusts stop turbines and a stop is no fault
 SHORTFALL_SCATTERS = 3.0
@@ -136,8 +136,10 @@ class Sensors:
         if share >= IDLE:
             streaks.idle = streaks.idle_in_wind = streaks.stopped = 0
             return False
-        suspect = streaks.wind_repeats >= ANEMOMETER_REPEATS or streaks.idle >= self._long_idle
-        strong = STRONG_MEASURED if has_anemometer else STRONG_IF_SUSPECT if suspect else STRONG_NWP
+        if streaks.wind_repeats >= ANEMOMETER_REPEATS:
+            strong = STRONG_IF_FROZEN
+        else:
+            strong = STRONG if has_anemometer or streaks.idle >= self._long_idle else STRONG_NWP
         streaks.idle += 1
         streaks.idle_in_wind = streaks.idle_in_wind + 1 if promised >= strong else 0
         if streaks.idle_in_wind >= (self._measured_patience if has_anemometer else self._nwp_patience):
@@ -153,7 +155,7 @@ class Sensors:
         if not repeated or share < IDLE:
             streaks.power_repeats = streaks.frozen = 0
             return False
-        streaks.power_repeats = streaks.power_repeats + 1 if share < RATED or promised < STRONG_MEASURED else 0
+        streaks.power_repeats = streaks.power_repeats + 1 if share < RATED or promised < STRONG else 0
         if streaks.power_repeats >= LEAST_REPEATS and self._repeat_rate**streaks.power_repeats < CHANCE_OF_REPEATS:
             streaks.frozen = 1
         return bool(streaks.frozen)

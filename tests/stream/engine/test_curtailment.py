@@ -7,7 +7,7 @@ import pytest
 
 from galecast.engine.site import Site
 from galecast.errors import Reason, Rejected
-from tests.support.farm import CAPACITY_KW, synthetic_farm
+from tests.support.farm import CAPACITY_KW, START, STEP, arrival, synthetic_farm
 from tests.support.sites import at, changed, forecast_run, learnt, new_site, play, read, send, tick
 
 HALF = CAPACITY_KW / 2
@@ -107,18 +107,27 @@ def test_a_planned_outage_that_does_not_happen_does_not_inflate_what_is_learnt(e
 
 
 @pytest.fixture(scope="module")
-def fortnight():
-    """Messages before and from the eighth day, the site at that point, and its mean forecasts for days 15 to 17."""
-    messages = changed(synthetic_farm(days=17, seed=4), 0, 14 * DAY, lambda reading: {"backfill": True})
-    week = 7 * DAY + 15
-    site = new_site()
-    play(site, messages[:week])
-    saved = site.save()
-    return messages[week:], saved, mean_shares(play(site, messages[week:]))
+def bias_after_a_week():
+    """The worst lead's mean shift in three days of forecasts, when a site's fourth week is changed.
+
+    A younger site would move by 2% for the loss of a week's training alone.
+    """
+    messages = changed(synthetic_farm(days=31, seed=4), 0, 28 * DAY, lambda reading: {"backfill": True})
+    trained, split = new_site(), sum(arrival(message) <= START + 21 * DAY * STEP for message in messages)
+    play(trained, messages[:split])
+
+    def mean_shares(change):
+        site = Site.restore("north", trained.settings, trained.save())
+        forecasts = play(site, changed(messages[split:], 21 * DAY, 28 * DAY, change))
+        return np.mean([json.loads(forecast)["mean_kw"] for forecast in forecasts[::3]], axis=0) / CAPACITY_KW
+
+    free = mean_shares(lambda reading: {})
+    return lambda change: np.abs(mean_shares(change) - free).max()
 
 
-def mean_shares(forecasts):
-    return np.array([json.loads(forecast)["mean_kw"] for forecast in forecasts[::3]]) / CAPACITY_KW
+@pytest.fixture(scope="module")
+def undeclared_bias(bias_after_a_week):
+    return bias_after_a_week(lambda reading: {"power_kw": min(reading.power_kw, 20_000 + reading.wind_speed)})
 
 
 @pytest.mark.parametrize(
@@ -130,11 +139,10 @@ def mean_shares(forecasts):
     ],
     ids=["limit", "limit with no anemometer", "availability"],
 )
-def test_a_week_held_back_leaves_later_forecasts_unbiased(fortnight, hold_back):
-    messages, saved, free = fortnight
-    site = Site.restore("north", new_site().settings, saved)
-    after = mean_shares(play(site, changed(messages, 7 * DAY + 1, 14 * DAY, hold_back)))
-    assert np.abs((after - free).mean(axis=0)).max() < 0.02
+def test_a_declared_week_leaves_later_forecasts_unbiased(bias_after_a_week, undeclared_bias, hold_back):
+    bias = bias_after_a_week(hold_back)
+    assert bias < 0.02
+    assert bias < undeclared_bias
 
 
 def test_curtailment_that_nobody_declared_is_flagged_and_still_learnt(echo):

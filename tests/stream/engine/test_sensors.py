@@ -29,8 +29,9 @@ def stuck_flags(site, powers, winds, steps=STEPS):
         (300 * GUSTS, 12 + GUSTS, 12, 3),
         (300 * GUSTS, NO_ANEMOMETER, 12, 12),
         (0.0, 0.0, 12, 20),
+        (0.0, 0.0, 6.5, 20),
     ],
-    ids=["frozen", "all frozen", "frozen at rated in a calm", "dead", "dead with no anemometer", "all dead"],
+    ids=["frozen", "all frozen", "frozen at rated", "dead", "dead, no anemometer", "all dead", "all dead in a breeze"],
 )
 def test_a_fault_is_flagged_and_hidden_from_the_model_until_it_ends(echo, powers, winds, nwp, within):
     site = new_site()
@@ -57,6 +58,13 @@ def test_steady_weather_is_no_fault(echo, powers, winds, nwp):
     forecast_run(site, 0, range(0, 200, 6), nwp)
     assert not any(stuck_flags(site, powers, winds))
     assert not any(np.isnan(seen.power) for seen in learnt(site))
+
+
+@pytest.mark.parametrize(("breeze_from", "stopped"), [(12, False), (150, True)])
+def test_without_an_anemometer_a_breeze_shows_a_stop_only_after_a_day_of_idling(echo, breeze_from, stopped):
+    site, steps = new_site(), range(0, 400, 6)
+    forecast_run(site, 0, steps, [8 if step >= breeze_from else 3 for step in steps])
+    assert stuck_flags(site, 0.0, None, np.arange(1, breeze_from + 20))[-1] == stopped
 
 
 def test_a_healthy_farm_raises_no_flag(echo):
