@@ -87,12 +87,18 @@ def doubtful_cell(cells: Sequence[str], commas_separate: bool) -> str | None:
 def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, Mask]:
     """The values, NaN where missing or unreadable, and which are unreadable."""
     try:
-        if mark != "." or "_" in "".join(cells):  # Python would read 1_0 as ten
-            raise ValueError
-        values = np.fromiter(map(float, [cell or "nan" for cell in cells]), float, len(cells))
+        values = _parse_plain(cells, mark)
     except ValueError:
         known = {cell: _read(cell, mark) for cell in set(cells)}
         values = np.array([known[cell] for cell in cells])
     unreadable = np.isinf(values)
     values[unreadable | np.isin(values, _MISSING_CODES)] = np.nan
     return values, unreadable
+
+
+def _parse_plain(cells: Sequence[str], mark: str) -> Floats:
+    """Several times quicker, for a column of nothing but bare numbers."""
+    whole = "".join(cells)
+    if "_" in whole or (mark == "," and "." in whole):  # Python would read 1_0 as ten, and 1.000 as one
+        raise ValueError
+    return np.array([float(cell.replace(mark, ".") or "nan") for cell in cells])
