@@ -37,10 +37,9 @@ class SiteGauges(NamedTuple):
 
     @classmethod
     def of(cls, site: Site) -> Self:
-        issued_at = (site.latest or site.forecast()).nwp_issued_at if site.origin else None
         leads = [(f',lead="{format_duration(lead.lead_s)}"', lead) for lead in site.skill.summary()]
         series: list[list[tuple[str, float]]] = [
-            *([("", time.timestamp())] if time else [] for time in (site.origin, site.last_reading, issued_at)),
+            *([("", time.timestamp())] if time else [] for time in (site.origin, site.last_reading, site.newest_run)),
             [("", site.spec.step_s)],
             [(labels, lead.nmae) for labels, lead in leads],
             [(labels, lead.persistence_nmae) for labels, lead in leads],
@@ -86,8 +85,6 @@ class Metrics:
             self.rejected.labels(reason)
 
     def show(self, site_id: str, gauges: SiteGauges) -> None:
-        if not gauges.nwp_issued and (held := self._sites.get(site_id)):
-            gauges = gauges._replace(nwp_issued=held.nwp_issued)  # NWP that has run out must go on looking old
         self._sites[site_id] = gauges
 
     def forget(self, site_id: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from galecast.engine.site import Site
 from galecast.errors import GalecastError
-from galecast.kafka.connection import one_try
+from galecast.kafka.connection import Connection
 from galecast.kafka.feeding import publish
 from galecast.kafka.service import serve
 from galecast.messages.forecast import Forecast, Interval, Ramps
@@ -42,10 +42,8 @@ async def through_kafka(settings: Settings) -> AsyncIterator[Pipeline]:
     service = asyncio.create_task(serve(settings, stop=stop, started=ready.set_result))
     try:
         url = await _unless_it_ends(service, asyncio.shield(ready))
-        async with (
-            one_try(settings.kafka) as connection,
-            connection.consumer(auto_offset_reset="earliest", isolation_level="read_committed") as consumer,
-        ):
+        connection = Connection(settings.kafka)
+        async with connection.consumer(auto_offset_reset="earliest", isolation_level="read_committed") as consumer:
             consumer.subscribe([settings.kafka.topic("forecasts")])
 
             async def receive() -> Forecast:

@@ -75,6 +75,7 @@ class Shard:
         self._number = number
         self._faults = faults
         self._next_held: dict[str, int] = {}
+        self._missing: dict[str, tuple[str, ...]] = {}
         self._snapshot_every_s = int(settings.kafka.snapshot_every.total_seconds())
         self._grace_s = settings.kafka.silence_grace.total_seconds()
 
@@ -163,7 +164,15 @@ class Shard:
                 grace_s=self._grace_s,
                 step_s=site.spec.step_s,
             )
+            if site.model.needs:
+                self._name_missing_inputs(site)
         self._note(batch, journalled, record.feed, value)
+
+    def _name_missing_inputs(self, site: Site) -> None:
+        missing = site.missing_inputs()
+        if missing and missing != self._missing.get(site.id):
+            log.warning("inputs missing", extra={"site": site.id, "model": site.settings.model, "missing": missing})
+        self._missing[site.id] = missing
 
     def _tick(self, batch: Batch, overdue_s: float) -> None:
         for journalled in self.sites.values():

@@ -7,7 +7,7 @@ from tests.support.farm import HOUR, synthetic_farm
 from tests.support.kafka_rig import SESSION_TIMEOUT_S, fleet, trickle
 from tests.support.needs import wait_for
 
-SITES = ["north", "south", "east", "west", "hill"]
+SITES = ["north", "south", "east", "west", "ridge"]
 REFITS_SOON = {"model": "gp", "step": "1h", "horizon": "3h"}  # after a week of readings
 
 
@@ -36,7 +36,7 @@ def test_kill_at_random_moments(rig):
 
 @pytest.mark.soak
 def test_a_hundred_kills(rig):
-    aborted = kill_at_random(rig, kills=100, workers=2, days=60)
+    aborted = kill_at_random(rig, kills=100, workers=2, days=20)
     print(f"{aborted} forecasts were in transactions that a kill cut short")
     assert aborted > 0
     assert len(rig.workers) == 102

@@ -1,33 +1,21 @@
 import asyncio
 import socket
-import subprocess
-import sys
 from unittest.mock import AsyncMock
 
 import pytest
+from aiokafka.consumer.fetcher import PartitionRecords
 from confluent_kafka import TopicPartition
 
-from galecast.kafka.connection import Unreachable
+from galecast.errors import GalecastError
+from galecast.kafka import reader, upkeep
+from galecast.kafka.connection import Connection, Unreachable
 from galecast.kafka.progress import Progress
+from galecast.kafka.transactions import open_writer
 from galecast.settings.kafka import KafkaSettings
 from tests.support.farm import synthetic_farm
 from tests.support.kafka_broker import running_broker
 from tests.support.kafka_rig import Rig, fleet
 from tests.support.needs import PATIENCE_S, wait_for
-
-# aiokafka as it comes, without galecast's allowance for empty markers.
-PLAIN_READER = """
-import asyncio, sys
-from aiokafka import AIOKafkaConsumer
-
-async def read(servers, topic):
-    options = dict(isolation_level="read_committed", auto_offset_reset="earliest")
-    async with AIOKafkaConsumer(topic, bootstrap_servers=servers, **options) as consumer:
-        while await consumer.getmany(timeout_ms=500):
-            pass
-
-asyncio.run(read(*sys.argv[1:]))
-"""
 
 
 def test_the_broker_killed_in_mid_transaction_and_restarted(tmp_path):
@@ -111,31 +99,40 @@ def test_a_coordinator_that_is_still_loading_is_not_taken_to_have_no_offsets():
         asyncio.run(Progress(admin, None, KafkaSettings()).committed([("galecast.scada", 0)]))
 
 
-def test_a_restore_after_compaction_has_cleaned_the_markers(rig, broker):
+def test_a_restore_after_compaction_has_cleaned_the_markers(rig, monkeypatch):
     sites = ["north", "south"]
-    rig.configure(sites, {"partitions": 1})
+    rig.configure(sites, {"partitions": 1}, horizon="6h")
     eager = {"segment.ms": "100", "delete.retention.ms": "100", "min.cleanable.dirty.ratio": "0"}
     rig.create_topic("state", 1, {"cleanup.policy": "compact", **eager})
-    messages = fleet(sites, 3)
-    first, sent = rig.start(), 0
+    messages, first = fleet(sites, 1.2), rig.start()
+    for start in range(0, 300, 20):
+        rig.publish(messages[start : start + 20])
+        rig.drain()
+    first.hook("hold-commit")
+    rig.publish(messages[300:])
+    first.wait_for("holding commit")
+    first.kill()
+
+    async def fence():
+        """Kafka keeps the batch of a producer's last marker, even once it has emptied it."""
+        async with open_writer(Connection(rig.settings.kafka), 0):
+            pass
+
+    async def read_state():
+        return [found async for found in upkeep.stored_sites(rig.settings)]
 
     def plain_aiokafka_trips():
-        nonlocal sent
-        for _ in range(3):
-            rig.publish(messages[sent : sent + 30])
-            sent += 30
-            rig.drain()
-        command = [sys.executable, "-c", PLAIN_READER, broker.bootstrap_servers, rig.topic("state")]
-        return (
-            "Control batch did not contain any records"
-            in subprocess.run(command, capture_output=True, text=True).stderr
-        )
+        rig.produce([("state", {"key": "filler", "value": "so that segments roll and the cleaner runs"})])
+        try:
+            asyncio.run(read_state())
+        except GalecastError as error:
+            return "Control batch did not contain any records" in str(error)
 
-    wait_for(plain_aiokafka_trips, "the cleaner")
-    first.stop()
-    assert sent < len(messages)
-    assert len(rig.read("state")) < sent
-    second = rig.start()
-    assert second.wait_for("restored")["sites"] == 2
-    rig.publish(messages[sent:])
+    asyncio.run(fence())
+    with monkeypatch.context() as plain:
+        plain.setattr(PartitionRecords, "_contains_abort_marker", reader._contains_abort_marker)
+        wait_for(plain_aiokafka_trips, "the cleaner")
+    keys = [record.key() for record in rig.read("state") if record.key() != b"filler"]
+    assert len(keys) == len(set(keys)) < 100
+    assert rig.start().wait_for("restored")["sites"] == 2
     rig.assert_exactly_once(messages)

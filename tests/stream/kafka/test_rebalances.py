@@ -5,7 +5,7 @@ from tests.support.farm import arrival
 from tests.support.kafka_rig import fleet, trickle
 from tests.support.needs import wait_for
 
-SITES = ["north", "south", "east", "west", "hill", "coast"]
+SITES = ["north", "south", "east", "west", "ridge", "bay"]
 
 
 def test_one_three_one_workers_with_a_rebalance_during_a_restore(rig):

@@ -139,6 +139,14 @@ def test_prometheus_scrapes_it_and_promtool_passes_it(rig, tmp_path):
     assert all(json.loads(line)["level"] == "info" for line in worker.log_file.read_text().splitlines())
 
 
+def test_a_model_that_lacks_an_input_says_which_once(rig):
+    rig.configure(["north"], {"partitions": 1}, model="gp-cspeed", horizon="1h")
+    rig.publish(synthetic_farm(days=0.1, nwp=False))
+    worker = rig.start()
+    rig.drain()
+    assert [(event["site"], event["missing"]) for event in worker.events("inputs missing")] == [("north", ["nwp"])]
+
+
 def test_settings_without_a_site_are_refused(rig):
     rig.configure([])
     done = rig.run("serve")
