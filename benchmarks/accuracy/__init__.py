@@ -1,0 +1,1 @@
+"""The default forecaster against LightGBM, on real farms."""

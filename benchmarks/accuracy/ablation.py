@@ -1,0 +1,42 @@
+"""The forecaster with one part taken out."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+import numpy as np
+
+from galecast_models.tlgp.blend import Blend
+from galecast_models.tlgp.local_gp import LocalGp
+from galecast_models.tlgp.model import Tlgp
+from galecast_models.tlgp.weather_stage import WeatherStage
+
+
+def _nothing(*_: object) -> None:
+    return None
+
+
+_NO_LOCAL_GP = (LocalGp, "predict", lambda _self, outlook, _lead: np.zeros(len(outlook)))
+_NO_BLEND = (Blend, "_learn_centre", _nothing)
+
+# For each: the inputs that are withheld, and the methods that are replaced.
+ABLATIONS = {
+    "NWP": (["nwp"], []),
+    "measured wind": (["wind_speed"], []),
+    "learning the weather GP and the power curve": ([], [(WeatherStage, "learn", _nothing)]),
+    "the local GP": ([], [_NO_LOCAL_GP]),
+    "TLBO refits": ([], [(Tlgp, "begin_refit", _nothing)]),
+    "the blend": ([], [_NO_BLEND]),
+    "the blend and the local GP": ([], [_NO_BLEND, _NO_LOCAL_GP]),
+    "learning the distribution": ([], [(Blend, "_learn_distribution", _nothing)]),
+}
+
+
+@contextmanager
+def ablated(part: str) -> Iterator[list[str]]:
+    """Gives the inputs to withhold."""
+    withheld, replacements = ABLATIONS[part]
+    with ExitStack() as stack:
+        for replacement in replacements:
+            stack.enter_context(patch.object(*replacement))
+        yield withheld

@@ -1,0 +1,77 @@
+"""A site's folder, the cases that are scored on it, and the product's forecasts for them."""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from galecast.engine.site import Site
+from galecast.errors import Rejected
+from galecast.files.arrivals import read_site_files
+from galecast.messages.forecast import Forecast
+from galecast.messages.inputs import Reading, WeatherRun
+from galecast.settings.loading import load_settings
+from galecast_models.interface import DAY_S, HOUR_S, Floats
+
+WARM_UP_DAYS = 90
+LEAD_HOURS = (0, 1, 2, 4, 12, 24)  # 0 becomes one step
+PROBABILITIES = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
+LEVELS = (0.5, 0.8, 0.9)
+
+Places = NDArray[np.int64]
+"""Steps, counted from a farm's first reading."""
+
+
+class Farm:
+    def __init__(self, folder: Path) -> None:
+        ((self.name, settings),) = load_settings(folder / "galecast.toml").sites.items()
+        settings = settings.model_copy(update={"levels": LEVELS})
+        self.files = read_site_files(self.name, settings, [folder / "scada.csv"], list(folder.glob("nwp.csv")))
+        self.step_s, self.day = settings.step_s, DAY_S // settings.step_s
+        self.leads = np.unique([settings.spec.steps(hours * HOUR_S) for hours in LEAD_HOURS])
+        scada = self.files.scada
+        self.first = int(scada.time[0]) // self.step_s
+        places = scada.time // self.step_s - self.first
+        self.length = int(places[-1]) + 1
+        self.power, self.wind_speed = np.full((2, self.length + self.day), np.nan)
+        self.power[places] = np.clip(scada.fields["power_kw"] / settings.capacity_kw, 0, 1)
+        self.wind_speed[places] = scada.fields.get("wind_speed", np.nan)
+
+    def origins(self, first_day: float = WARM_UP_DAYS, last_day: float = math.inf, every_s: int = HOUR_S) -> Places:
+        """The steps with a reading that fall on a multiple of `every_s`, between two days of the data."""
+        places = np.flatnonzero(np.isfinite(self.power))
+        is_due = (places + self.first) * self.step_s % every_s == 0
+        return places[is_due & (places >= first_day * self.day) & (places < last_day * self.day)]
+
+    def outcomes(self, origins: Places) -> Floats:
+        """Shape (origins, leads)."""
+        return self.power[origins[:, None] + self.leads]
+
+    def forecasts(self, origins: Places, *, from_day: float = 0, without: Iterable[str] = ()) -> Floats:
+        """Quantiles (origins, leads, probabilities) from a site that starts knowing nothing on `from_day`.
+
+        `without` may name `nwp` and `wind_speed`, to keep those from it.
+        """
+        files = replace(self.files, nwp=None) if "nwp" in without else self.files
+        if "wind_speed" in without:
+            files = replace(files, scada=replace(files.scada, fields={"power_kw": files.scada.fields["power_kw"]}))
+        site, start, found = Site(self.name, files.site), from_day * self.day, {}
+        for message in files.messages(every_s=HOUR_S):
+            place = self._place(message)
+            if place > origins[-1]:
+                break
+            if place >= (start if isinstance(message, Reading) else start - 2 * self.day):
+                with suppress(Rejected):
+                    found |= {place: self._quantiles(forecast) for forecast in site.apply(message)}
+        return np.array([found[origin] for origin in origins.tolist()])
+
+    def _place(self, message: Reading | WeatherRun) -> int:
+        return int(self.files.arrival(message).timestamp()) // self.step_s - self.first
+
+    def _quantiles(self, forecast: Forecast) -> Floats:
+        lower, upper = zip(*((band.lower_kw, band.upper_kw) for band in forecast.intervals), strict=True)
+        return np.array([*reversed(lower), forecast.median_kw, *upper]).T[self.leads - 1] / forecast.capacity_kw
