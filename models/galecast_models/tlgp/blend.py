@@ -1,26 +1,25 @@
 """The last stages: a centre blended from many guesses, a spread around it, and quantiles in units of that spread."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from galecast_models.compiled import compiled
 from galecast_models.interface import Arrays, Floats
-from galecast_models.state import nest, part
+from galecast_models.state import AnchoredState, nest, part
 from galecast_models.tlgp import features
 from galecast_models.tlgp.cases import CENTRE, HAS_WEATHER, SPREAD, START, Cases, Sheet
-from galecast_models.tlgp.history import READ_POWER
+from galecast_models.tlgp.history import READ_POWER, Present
 from galecast_models.tlgp.leads import Leads
 from galecast_models.tlgp.outlook import KNOWN
 from galecast_models.tlgp.quantiles import PROBABILITIES, Quantiles
-from galecast_models.tlgp.ridge import Ridge
+from galecast_models.tlgp.ridge import TARGET, WEIGHT, Ridge
 
 BLEND_PRIOR_CASES, BLEND_HALF_LIFE_DAYS = 25.0, 200.0
 SPREAD_PRIOR_CASES, SPREAD_HALF_LIFE_DAYS = 25.0, 120.0
 HUBER = 1.5  # spreads, beyond which an error pulls no harder
 WILDEST = 6.0  # spreads, beyond which an error widens the spread no more
 LEAST_SPREAD, MOST_SPREAD = 0.0005, 0.5
-EVEN = 1.0
-FLOOR = 0.05
-SPREAD_EVEN = 0.5
+LEAST_ERROR = 0.05  # of a typical one. Hours of perfect forecasts in a calm would drive the log of the spread to −∞
 
 
 class Blend:
@@ -36,10 +35,9 @@ class Blend:
         self._quantiles = Quantiles(leads)
         self.cases = Cases(leads, (features.BLEND_INPUTS, features.SPREAD_INPUTS, SPREAD + 1, len(PROBABILITIES)))
 
-    def predict(
-        self, ahead: Floats, now: Floats, residuals: Floats, readings: Floats, means: Floats, curve: Floats, lead: int
-    ) -> Sheet:
+    def predict(self, ahead: Floats, present: Present, residuals: Floats, curve: Floats, lead: int) -> Sheet:
         """The forecast for these rows of the outlook, the first of which is `lead` steps after the newest reading."""
+        now, readings, means = present
         places, power = self._leads.places[lead : lead + len(ahead)], readings[READ_POWER, -1]
         has_weather = ahead[:, KNOWN]
         blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve)
@@ -51,21 +49,25 @@ class Blend:
     def learn(self, step: int, power: float) -> None:
         """Learn from the forecasts that were made for this step."""
         cells, sheet = self.cases.close(step)
-        changes, trust, log_spreads, ones = _lessons(
-            sheet.summary, power, HUBER, EVEN, FLOOR, SPREAD_EVEN, self._typical[cells[:, 0], cells[:, 1]]
-        )
-        self._centre.learn(cells, sheet.blend_inputs, changes, trust)
-        self._spread.learn(cells, sheet.spread_inputs, log_spreads, ones)
-        self._quantiles.learn(cells, sheet.summary, sheet.quantiles, power)
+        self._learn_centre(cells, sheet, power)
+        self._learn_distribution(cells, sheet, power)
 
     def save(self) -> Arrays:
-        stages = {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "cases": self.cases}
-        return nest(**{name: stage.save() for name, stage in stages.items()})
+        return nest(**{name: stage.save() for name, stage in self._stages().items()})
 
     def restore(self, state: Arrays) -> None:
-        stages = {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "cases": self.cases}
-        for name, stage in stages.items():
+        for name, stage in self._stages().items():
             stage.restore(part(state, name))
+
+    def _stages(self) -> dict[str, AnchoredState]:
+        return {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "cases": self.cases}
+
+    def _learn_centre(self, cells: NDArray[np.int64], sheet: Sheet, power: float) -> None:
+        self._centre.learn(cells, sheet.blend_inputs, _centre_lessons(sheet.summary, power))
+
+    def _learn_distribution(self, cells: NDArray[np.int64], sheet: Sheet, power: float) -> None:
+        self._spread.learn(cells, sheet.spread_inputs, _spread_lessons(sheet.summary, power, self._typical, cells))
+        self._quantiles.learn(cells, sheet.summary, sheet.quantiles, power)
 
 
 def _typical_errors(hours: Floats) -> Floats:
@@ -90,18 +92,23 @@ def _summarise(has_weather: Floats, power: float, centres: Floats, log_spreads: 
 
 
 @compiled
-def _lessons(
-    summary: Floats, power: float, huber: float, even: float, floor: float, spread_even: float, typical: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The target and weight of each case for the centre, and for the spread.
-
-    The spread's target is the working response of Fisher scoring on a Laplace likelihood.
-    """
-    lessons = np.ones((4, len(summary)))
+def _centre_lessons(summary: Floats, power: float) -> Floats:
+    """Huber's weights over the spread, which make least squares behave like least absolute error."""
+    lessons = np.empty((len(summary), 2))
     for case, row in enumerate(summary):
         surprise = abs(power - row[CENTRE]) / row[SPREAD]
-        lessons[0, case] = power - row[START]
-        lessons[1, case] = huber / max(surprise, huber) * (0.1 / (row[SPREAD] + 0.01)) ** even
-        lessons[2, case] = np.log(row[SPREAD]) + min(max(surprise, floor * typical[case] / row[SPREAD]), WILDEST) - 1
-        lessons[3, case] = (row[SPREAD] / typical[case]) ** spread_even
-    return lessons[0], lessons[1], lessons[2], lessons[3]
+        lessons[case, TARGET] = power - row[START]
+        lessons[case, WEIGHT] = HUBER / max(surprise, HUBER) * 0.1 / (row[SPREAD] + 0.01)
+    return lessons
+
+
+@compiled
+def _spread_lessons(summary: Floats, power: float, typical_errors: Floats, cells: NDArray[np.int64]) -> Floats:
+    """The working response of Fisher scoring on a Laplace likelihood. Wide cases lose more, so they weigh more."""
+    lessons = np.empty((len(summary), 2))
+    for case, row in enumerate(summary):
+        typical = typical_errors[cells[case, 0], cells[case, 1]]
+        surprise = max(abs(power - row[CENTRE]), LEAST_ERROR * typical) / row[SPREAD]
+        lessons[case, TARGET] = np.log(row[SPREAD]) + min(surprise, WILDEST) - 1
+        lessons[case, WEIGHT] = np.sqrt(row[SPREAD] / typical)
+    return lessons

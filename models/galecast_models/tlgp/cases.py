@@ -1,4 +1,4 @@
-"""Forecasts at the anchor leads that wait for their outcome. Feedback for a lead comes that much later, never sooner."""
+"""Forecasts at the anchor leads that wait for their outcome. Feedback comes a whole lead later, never sooner."""
 
 from typing import NamedTuple
 

@@ -1,6 +1,9 @@
 """The last day's readings, and running means of them over spans from half an hour to two months."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from galecast_models.compiled import compiled
 from galecast_models.interface import DAY_S, HOUR_S, Floats, ModelSpec
@@ -31,6 +34,16 @@ _TYPICAL_WEIGHT = 0.03  # of a full span's readings
 READ_POWER, READ_WIND, UNTAUGHT = range(3)
 
 
+class Present(NamedTuple):
+    """Where a forecast starts from."""
+
+    outlook: Floats
+    """The row of the outlook at the newest reading."""
+    readings: Floats
+    means: Floats
+    """Shape (quantities, spans)."""
+
+
 class History(ArrayState):
     _saved = ("readings", "_sums", "_weights")
 
@@ -41,9 +54,29 @@ class History(ArrayState):
         self._weights = np.tile(_TYPICAL_WEIGHT / (1 - self._kept), (_QUANTITIES, 1))
         self._sums = TYPICAL[:, None] * self._weights
 
-    def means(self) -> Floats:
-        """Shape (quantities, spans)."""
-        return self._sums / self._weights
+    def present(self, expected: Floats) -> Present:
+        return Present(expected, self.readings, self._sums / self._weights)
+
+    def as_expected(self, expected: Floats) -> Present:
+        """A present in which the outlook is just right, and the last hours were like the week."""
+        means = self._sums / self._weights
+        means[:, :WEEK] = means[:, WEEK, None]
+        return Present(expected, np.array([[expected[outlook.POWER]] * 3, [np.nan] * 3]), means)
+
+    def climate(self) -> Floats:
+        """The season's power, its root, and wind."""
+        return self._sums[: WIND + 1, SEASON] / self._weights[: WIND + 1, SEASON]
+
+    def insert(self, age: int, power: float, wind_speed: float) -> None:
+        """Fill in a late reading. The running means go without it."""
+        self.readings[:, -1 - age] = power, wind_speed, 1
+
+    def take_untaught(self, oldest: int) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """The ages, power and wind of the readings for the weather stage, up to an age. Each is given once."""
+        ages = np.arange(self.readings.shape[1])[::-1]
+        new = (self.readings[UNTAUGHT] == 1) & (ages <= oldest)
+        self.readings[UNTAUGHT] = 0
+        return ages[new], self.readings[READ_POWER, new], self.readings[READ_WIND, new]
 
     def add(self, gap: int, power: float, wind_speed: float, expected: Floats, trusted: bool) -> None:
         """Append a reading `gap` steps after the last. The longer means take only a trusted one."""

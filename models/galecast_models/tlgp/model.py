@@ -16,18 +16,18 @@ from galecast_models.interface import (
     Weather,
 )
 from galecast_models.state import nest, part
-from galecast_models.tlgp import history, outlook, tuning
+from galecast_models.tlgp import outlook, tuning
 from galecast_models.tlgp.blend import Blend
 from galecast_models.tlgp.cases import Sheet
 from galecast_models.tlgp.flatness import FlatWatch
-from galecast_models.tlgp.history import READ_POWER, READ_WIND, UNTAUGHT, History
+from galecast_models.tlgp.history import READ_POWER, History
 from galecast_models.tlgp.leads import Leads
 from galecast_models.tlgp.local_gp import Hyperparameters, LocalGp
 from galecast_models.tlgp.outlook import Outlook, lay_outlook
-from galecast_models.tlgp.quantiles import Resampler
+from galecast_models.tlgp.quantiles import Resampler, mean_above
 from galecast_models.tlgp.weather_stage import WeatherSpan, WeatherStage
 
-BLOCK_S = 6 * HOUR_S  # how often the weather stage learns
+BLOCK_S = 12 * HOUR_S  # how often the weather stage learns
 WARM_UP_S = 7 * DAY_S
 REFACTOR_EVERY = 2048  # readings, to bound the drift of the window's factor
 _MARGIN_S = 12 * HOUR_S  # the weather beyond a step that still bears on it
@@ -51,8 +51,8 @@ class Tlgp(Model):
         self._blend = Blend(self._leads)
         self._resample = Resampler(spec.quantiles)
         self._origin = self._newest = self._readings = 0
-        self._climate = self._history.means()[: history.WIND + 1, history.SEASON]
-        self._baseline = np.zeros(1)
+        self._climate = self._history.climate()
+        self._newest_root = 0.0  # the outlook's at the newest reading, which tells when the outlook has changed
         # These follow from the rest, and are not saved.
         self._laid: tuple[Weather, Outlook] | None = None
         self._quantiles: Floats | None = None
@@ -72,8 +72,8 @@ class Tlgp(Model):
                 self._insert(step, power, observation.wind_speed, laid)
             return
         if observation.censored:
-            power = self._resample.mean_above(self._sheet(laid, step, 1).quantiles[0], power)
-        trusted = self._append(step, power, observation.wind_speed, laid.table[step - laid.first])
+            power = mean_above(self._sheet(laid, step, 1).quantiles[0], power)
+        trusted = self._append(step, power, observation.wind_speed, laid.at(step))
         if step == self._origin:
             sheet = self._sheet(laid, step + 1, self._leads.reach)
             self._quantiles = sheet.quantiles
@@ -85,10 +85,10 @@ class Tlgp(Model):
         quantiles = self._quantiles
         if quantiles is None:
             quantiles = self._sheet(laid, self._origin + 1, horizon).quantiles
-        ahead = laid.table[self._origin + 1 - laid.first :][:horizon]
-        wind_speed = np.where(ahead[:, outlook.KNOWN], ahead[:, outlook.WIND], np.nan)
         warming_up = self._readings * self.spec.step_s < WARM_UP_S
-        return Prediction(*self._resample(quantiles[:horizon]), warming_up, wind_speed=wind_speed)
+        return Prediction(
+            *self._resample(quantiles[:horizon]), warming_up, wind_speed=laid.wind(self._origin + 1, horizon)
+        )
 
     def begin_refit(self) -> Arrays | None:
         return self._log.begin_refit(self._local)
@@ -101,17 +101,16 @@ class Tlgp(Model):
         self._quantiles = None
 
     def save(self) -> Arrays:
-        own = {"clocks": np.array([self._origin, self._newest, self._readings]), "climate": self._climate.copy()}
-        return (
-            own
-            | {"baseline": self._baseline.copy()}
-            | nest(**{name: stage.save() for name, stage in self._stages().items()})
-        )
+        return {
+            "clocks": np.array([self._origin, self._newest, self._readings]),
+            "climate": self._climate.copy(),
+            "newest_root": np.array(self._newest_root),
+            **nest(**{name: stage.save() for name, stage in self._stages().items()}),
+        }
 
     def restore(self, state: Arrays, saved: ModelSpec) -> list[str]:
         self._origin, self._newest, self._readings = state["clocks"].tolist()
-        self._climate = state["climate"].copy()
-        self._baseline = state["baseline"].copy()
+        self._climate, self._newest_root = state["climate"].copy(), float(state["newest_root"])
         for name, stage in self._stages().items():
             stage.restore(part(state, name))
         if Leads(saved).reach <= self._leads.reach:
@@ -134,13 +133,11 @@ class Tlgp(Model):
         return WeatherSpan(weather, first, self._day + self._block + self._leads.reach + self._margin, self.spec.step_s)
 
     def _begin_block(self, step: int, weather: Weather) -> None:
-        described, readings = self._describe(weather, step), self._history.readings
-        steps = self._newest + np.arange(1 - readings.shape[1], 1)
-        new = (readings[UNTAUGHT] == 1) & (steps >= described.first)
-        if new.any():
-            self._weather_stage.learn(described, steps[new], readings[READ_POWER, new], readings[READ_WIND, new])
-        readings[UNTAUGHT] = 0
-        self._climate = self._history.means()[: history.WIND + 1, history.SEASON]
+        described = self._describe(weather, step)
+        ages, power, wind_speed = self._history.take_untaught(oldest=self._newest - described.first)
+        if len(ages):
+            self._weather_stage.learn(described, self._newest - ages, power, wind_speed)
+        self._climate = self._history.climate()
         self._laid = weather, self._lay(described)
 
     def _outlook(self, weather: Weather) -> Outlook:
@@ -155,10 +152,10 @@ class Tlgp(Model):
         """Measure the local GP's residuals from this outlook, if they were measured from another."""
         end = self._newest + 1 - laid.first
         count = min(end, self._history.readings.shape[1])
-        if count > 0 and laid.table[end - 1, outlook.ROOT] != self._baseline[0]:
+        if count > 0 and laid.table[end - 1, outlook.ROOT] != self._newest_root:
             roots = np.sqrt(self._history.readings[READ_POWER, -count:])
             self._local.revise(roots - laid.table[end - count : end, outlook.ROOT])
-            self._baseline[0] = laid.table[end - 1, outlook.ROOT]
+            self._newest_root = laid.table[end - 1, outlook.ROOT]
 
     def _append(self, step: int, power: float, wind_speed: float, expected: Floats) -> bool:
         """Learn the newest reading, and say whether it is to be trusted."""
@@ -171,7 +168,7 @@ class Tlgp(Model):
         self._local.slide(residual, expected)
         self._log.add(residual if trusted else math.nan)
         self._history.add(gap, power, wind_speed, expected, trusted)
-        self._newest, self._readings, self._baseline[0] = step, self._readings + 1, expected_root
+        self._newest, self._readings, self._newest_root = step, self._readings + 1, expected_root
         if self._readings % REFACTOR_EVERY == 0:
             self._local.refactor()
         if trusted:
@@ -179,19 +176,16 @@ class Tlgp(Model):
         return trusted
 
     def _insert(self, step: int, power: float, wind_speed: float, laid: Outlook) -> None:
-        age, expected = self._newest - step, laid.table[step - laid.first]
-        self._history.readings[:, -1 - age] = power, wind_speed, 1
+        age, expected = self._newest - step, laid.at(step)
+        self._history.insert(age, power, wind_speed)
         self._local.insert(age, math.sqrt(power) - expected[outlook.ROOT], expected)
 
     def _sheet(self, laid: Outlook, first: int, count: int) -> Sheet:
         """The forecast for `count` steps from `first`."""
-        ahead, lead = laid.table[first - laid.first :][:count], first - self._newest
-        readings, means = self._history.readings, self._history.means()
+        ahead, lead = laid.span(first, count), first - self._newest
         if self._newest >= laid.first and lead <= self._day:
-            now, residuals = laid.table[self._newest - laid.first], self._local.predict(ahead, lead)
+            present, residuals = self._history.present(laid.at(self._newest)), self._local.predict(ahead, lead)
         else:
             # A reading this old says nothing: go on as if, a day ago, the outlook had been just right.
-            now, residuals, lead = laid.table[0], np.zeros(count), self._day
-            readings = np.array([[now[outlook.POWER]] * 3, [math.nan] * 3])
-            means[:, : history.WEEK] = means[:, history.WEEK, None]
-        return self._blend.predict(ahead, now, residuals, readings, means, self._weather_stage.curve.power, lead)
+            present, residuals, lead = self._history.as_expected(laid.table[0]), np.zeros(count), self._day
+        return self._blend.predict(ahead, present, residuals, self._weather_stage.curve.power, lead)

@@ -41,6 +41,11 @@ class Outlook(NamedTuple):
     def span(self, first: int, count: int) -> Floats:
         return self.table[first - self.first : first - self.first + count]
 
+    def wind(self, first: int, count: int) -> Floats:
+        """NaN where no source has a speed."""
+        rows = self.span(first, count)
+        return np.where(rows[:, KNOWN], rows[:, WIND], np.nan)
+
 
 def lay_outlook(first: int, expected: Floats, climate: Floats, step_s: int) -> Outlook:
     """`expected` holds the columns `FROM_WEATHER`, NaN without weather. There, `climate` gives the first three."""

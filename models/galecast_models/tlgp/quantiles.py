@@ -24,7 +24,7 @@ _SPARSITY = 1 / (PROBABILITIES * (1 - PROBABILITIES) * np.log(4))
 
 
 class Quantiles(AnchoredState):
-    """Stochastic Newton steps on the pinball loss. On top, each interval widens after a miss and narrows after a hit."""
+    """Stochastic Newton steps on the pinball loss. On top, an interval widens after a miss and narrows after a hit."""
 
     _saved = ("_shapes", "_counts", "_stretches")
 
@@ -58,10 +58,11 @@ class Resampler:
         """The mean (leads,) and the quantiles (probabilities, leads), within [0, 1]."""
         return _resample(quantiles, self._below, self._shares, self._masses)
 
-    def mean_above(self, quantiles: Floats, bound: float) -> float:
-        """The mean of one lead's distribution, given that the outcome was at least `bound`."""
-        fine = np.interp(np.linspace(np.interp(bound, quantiles, PROBABILITIES), 1, 17)[1::2], PROBABILITIES, quantiles)
-        return float(fine.clip(bound, 1).mean())
+
+def mean_above(quantiles: Floats, bound: float) -> float:
+    """The mean of one lead's distribution, given that the outcome was at least `bound`."""
+    beyond = np.linspace(np.interp(bound, quantiles, PROBABILITIES), 1, 17)[1::2]
+    return float(np.interp(beyond, PROBABILITIES, quantiles).clip(bound, 1).mean())
 
 
 @compiled

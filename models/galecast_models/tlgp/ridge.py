@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from galecast_models.compiled import compiled
+from galecast_models.compiled import vectorised
 from galecast_models.interface import Floats
 from galecast_models.state import AnchoredState
 from galecast_models.tlgp.leads import Leads
 
 SOLVE_EVERY = 12  # cases
+TARGET, WEIGHT = range(2)
+"""The columns of a table of lessons."""
 
 
 class Ridge(AnchoredState):
@@ -30,18 +32,16 @@ class Ridge(AnchoredState):
         kept = 0.5 ** (leads.case_days / half_life_days)
         self._settings = np.stack((kept, prior_cases, np.full(len(kept), scale)), axis=1)
 
-    def learn(self, cells: NDArray[np.int64], inputs: Floats, targets: Floats, weights: Floats) -> None:
+    def learn(self, cells: NDArray[np.int64], inputs: Floats, lessons: Floats) -> None:
         """`cells` (cases, 2) gives each case's anchor, and 1 if it had weather."""
-        _learn(
-            self.coefficients, self._prior, self._moments, self._counts, self._settings, cells, inputs, targets, weights
-        )
+        _learn(self.coefficients, self._prior, self._moments, self._counts, self._settings, cells, inputs, lessons)
 
     def predict(self, inputs: Floats, places: Floats, has_weather: Floats) -> Floats:
         """A value for each row of `inputs`, whose lead is at `places` among the anchors."""
         return _predict(self.coefficients, inputs, places, has_weather)
 
 
-@compiled
+@vectorised
 def _predict(coefficients: Floats, inputs: Floats, places: Floats, has_weather: Floats) -> Floats:
     out = np.empty(len(inputs))
     for row in range(len(inputs)):
@@ -54,7 +54,7 @@ def _predict(coefficients: Floats, inputs: Floats, places: Floats, has_weather: 
     return out
 
 
-@compiled
+@vectorised
 def _learn(
     coefficients: Floats,
     prior: Floats,
@@ -63,30 +63,29 @@ def _learn(
     settings: Floats,
     cells: NDArray[np.int64],
     inputs: Floats,
-    targets: Floats,
-    weights: Floats,
+    lessons: Floats,
 ) -> None:
     size = prior.shape[2]
     z = np.empty(size + 1)
     for case in range(len(cells)):
         anchor, cell = cells[case, 0], cells[case, 1]
         kept, count, triangle = settings[anchor, 0], counts[anchor, cell], moments[anchor, cell]
-        z[size] = targets[case]
+        z[size], weight = lessons[case, TARGET], lessons[case, WEIGHT]
         for i in range(size):
             z[i] = inputs[case, i]
             z[size] -= prior[anchor, cell, i] * z[i]
         for i in range(size + 1):
-            row, weighted = triangle[i * (i + 1) // 2 :], weights[case] * z[i]
+            row, weighted = triangle[i * (i + 1) // 2 :], weight * z[i]
             for j in range(i + 1):
                 row[j] = kept * row[j] + weighted * z[j]
-        count[0], count[1] = kept * count[0] + weights[case], count[1] + 1
+        count[0], count[1] = kept * count[0] + weight, count[1] + 1
         if count[1] % SOLVE_EVERY == 0:
             change = _solve(triangle, size, count[0], settings[anchor, 1], settings[anchor, 2])
             for i in range(size):
                 coefficients[anchor, cell, i] = prior[anchor, cell, i] + change[i]
 
 
-@compiled
+@vectorised
 def _solve(triangle: Floats, size: int, weight: float, prior_cases: float, scale: float) -> Floats:
     """Cholesky on the packed rows. Factorising the last row too does the forward substitution."""
     factor = triangle.copy()

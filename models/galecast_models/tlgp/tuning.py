@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import solve_toeplitz
+from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
 from galecast_models.optimisers import tlbo
@@ -14,6 +14,7 @@ REFIT_EVERY_S = 14 * DAY_S
 HELD_OUT = 0.25  # the newest share of the log, which the search never sees
 LEADS_S = (0, HOUR_S, 2 * HOUR_S, 4 * HOUR_S, 12 * HOUR_S)  # 0 becomes one step
 POPULATION, ROUNDS = 8, 6
+LEAST_GAIN = 0.01  # on the held-out data. The blend has learnt the present kernel's ways, so a change costs something
 LOWEST = Hyperparameters(fast=0.02, fast_hours=0.2, middle_hours=1, slow=0.02, slow_hours=8, noise=0.0005)
 HIGHEST = Hyperparameters(fast=20, fast_hours=8, middle_hours=24, slow=10, slow_hours=120, noise=0.5)
 _FEWEST_CASES = 24
@@ -65,7 +66,7 @@ def refit(inputs: Arrays, spec: ModelSpec) -> Hyperparameters:
         start=np.log(present),
     )
     found = np.exp(search.position)
-    is_better = np.mean(held_out(found) / held_out(present)) < 1
+    is_better = np.mean(held_out(found) / held_out(present)) < 1 - LEAST_GAIN
     return Hyperparameters(*(found if is_better else present).tolist())
 
 
@@ -91,6 +92,7 @@ class MultiStepError:
     def __call__(self, hyperparameters: Floats) -> Floats:
         timed, slow = Hyperparameters(*hyperparameters).by_lag(self._hours)
         kernel = timed + slow * self._likeness
-        gains = solve_toeplitz(kernel[: self._size], kernel[np.arange(self._size)[:, None] + self._leads])
+        factor = cho_factor(toeplitz(kernel[: self._size]), lower=True, check_finite=False)
+        gains = cho_solve(factor, kernel[np.arange(self._size)[:, None] + self._leads], check_finite=False)
         errors: Floats = np.abs(self._past @ gains - self._future).mean(axis=0) + 1e-9
         return errors
