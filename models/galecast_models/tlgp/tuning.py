@@ -12,7 +12,7 @@ from galecast_models.tlgp.local_gp import Hyperparameters, LocalGp
 LOG_S = 56 * DAY_S
 REFIT_EVERY_S = 14 * DAY_S
 HELD_OUT = 0.25  # the newest share of the log, which the search never sees
-LEADS_S = (0, HOUR_S, 2 * HOUR_S, 4 * HOUR_S, 12 * HOUR_S)  # 0 becomes one step
+LEADS_S = (0, HOUR_S, 2 * HOUR_S, 4 * HOUR_S)  # 0 becomes one step. Further out, the weather decides
 POPULATION, ROUNDS = 8, 6
 LEAST_GAIN = 0.01  # on the held-out data. The blend has learnt the present kernel's ways, so a change costs something
 LOWEST = Hyperparameters(fast=0.02, fast_hours=0.2, middle_hours=1, slow=0.02, slow_hours=8, noise=0.0005)
@@ -49,7 +49,7 @@ class ResidualLog(ArrayState):
 
 
 def refit(inputs: Arrays, spec: ModelSpec) -> Hyperparameters:
-    """The best kernel found on the older data, if it also beats the present one on the newer; else the present one."""
+    """The best kernel found on the older data, if it beats the present one at every lead on the newer."""
     present, residuals = inputs["hyperparameters"], inputs["residuals"].astype(float)
     split = round(len(residuals) * (1 - HELD_OUT))
     fitted_on, held_out = (MultiStepError(r, inputs["likeness"], spec) for r in np.split(residuals, [split]))
@@ -66,7 +66,8 @@ def refit(inputs: Arrays, spec: ModelSpec) -> Hyperparameters:
         start=np.log(present),
     )
     found = np.exp(search.position)
-    is_better = np.mean(held_out(found) / held_out(present)) < 1 - LEAST_GAIN
+    ratios = held_out(found) / held_out(present)
+    is_better = ratios.mean() < 1 - LEAST_GAIN and ratios.max() < 1
     return Hyperparameters(*(found if is_better else present).tolist())
 
 
