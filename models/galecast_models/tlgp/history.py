@@ -57,12 +57,6 @@ class History(ArrayState):
     def present(self, expected: Floats) -> Present:
         return Present(expected, self.readings, self._sums / self._weights)
 
-    def as_expected(self, expected: Floats) -> Present:
-        """A present in which the outlook is just right, and the last hours were like the week."""
-        means = self._sums / self._weights
-        means[:, :WEEK] = means[:, WEEK, None]
-        return Present(expected, np.array([[expected[outlook.POWER]] * 3, [np.nan] * 3]), means)
-
     def climate(self) -> Floats:
         """The season's power, its root, and wind."""
         return self._sums[: WIND + 1, SEASON] / self._weights[: WIND + 1, SEASON]

@@ -15,7 +15,7 @@ from galecast_models.interface import (
     Prediction,
     Weather,
 )
-from galecast_models.state import nest, part
+from galecast_models.state import ArrayState, nest, part
 from galecast_models.tlgp import outlook, tuning
 from galecast_models.tlgp.blend import Blend
 from galecast_models.tlgp.cases import Sheet
@@ -25,6 +25,7 @@ from galecast_models.tlgp.leads import Leads
 from galecast_models.tlgp.local_gp import Hyperparameters, LocalGp
 from galecast_models.tlgp.outlook import Outlook, lay_outlook
 from galecast_models.tlgp.quantiles import Resampler, mean_above
+from galecast_models.tlgp.unaided import Unaided
 from galecast_models.tlgp.weather_stage import WeatherSpan, WeatherStage
 
 BLOCK_S = 12 * HOUR_S  # how often the weather stage learns
@@ -36,7 +37,7 @@ _MARGIN_S = 12 * HOUR_S  # the weather beyond a step that still bears on it
 class Tlgp(Model):
     """It keeps two clocks: the origin, and the newest step with power, from which leads are counted.
 
-    In a silence they part, and the forecast widens by itself.
+    In a silence they part, and the forecast widens by itself. After a day it rests on the weather alone.
     """
 
     def __init__(self, spec: ModelSpec) -> None:
@@ -49,6 +50,7 @@ class Tlgp(Model):
         self._history = History(spec)
         self._watch = FlatWatch(spec)
         self._blend = Blend(self._leads)
+        self._unaided = Unaided(spec.step_s)
         self._resample = Resampler(spec.quantiles)
         self._origin = self._newest = self._readings = 0
         self._climate = self._history.climate()
@@ -72,7 +74,7 @@ class Tlgp(Model):
                 self._insert(step, power, observation.wind_speed, laid)
             return
         if observation.censored:
-            power = mean_above(self._sheet(laid, step, 1).quantiles[0], power)
+            power = mean_above(self._predict(laid, step, 1)[0], power)
         trusted = self._append(step, power, observation.wind_speed, laid.at(step))
         if step == self._origin:
             sheet = self._sheet(laid, step + 1, self._leads.reach)
@@ -84,7 +86,7 @@ class Tlgp(Model):
         laid, horizon = self._outlook(weather), self.spec.horizon
         quantiles = self._quantiles
         if quantiles is None:
-            quantiles = self._sheet(laid, self._origin + 1, horizon).quantiles
+            quantiles = self._predict(laid, self._origin + 1, horizon)
         warming_up = self._readings * self.spec.step_s < WARM_UP_S
         return Prediction(
             *self._resample(quantiles[:horizon]), warming_up, wind_speed=laid.wind(self._origin + 1, horizon)
@@ -117,7 +119,7 @@ class Tlgp(Model):
             return []
         return ["what was learnt about leads beyond the new horizon"]
 
-    def _stages(self) -> dict[str, WeatherStage | LocalGp | tuning.ResidualLog | History | FlatWatch | Blend]:
+    def _stages(self) -> dict[str, WeatherStage | LocalGp | FlatWatch | Blend | ArrayState]:
         return {
             "weather": self._weather_stage,
             "local": self._local,
@@ -125,6 +127,7 @@ class Tlgp(Model):
             "history": self._history,
             "watch": self._watch,
             "blend": self._blend,
+            "unaided": self._unaided,
         }
 
     def _describe(self, weather: Weather, origin: int) -> WeatherSpan:
@@ -173,6 +176,7 @@ class Tlgp(Model):
             self._local.refactor()
         if trusted:
             self._blend.learn(step, power)
+            self._unaided.learn(expected, power)
         return trusted
 
     def _insert(self, step: int, power: float, wind_speed: float, laid: Outlook) -> None:
@@ -180,12 +184,13 @@ class Tlgp(Model):
         self._history.insert(age, power, wind_speed)
         self._local.insert(age, math.sqrt(power) - expected[outlook.ROOT], expected)
 
+    def _predict(self, laid: Outlook, first: int, count: int) -> Floats:
+        """The quantiles for `count` steps from `first`."""
+        if self._newest >= laid.first and first - self._newest <= self._day:
+            return self._sheet(laid, first, count).quantiles
+        return self._unaided.predict(laid.span(first, count))
+
     def _sheet(self, laid: Outlook, first: int, count: int) -> Sheet:
-        """The forecast for `count` steps from `first`."""
         ahead, lead = laid.span(first, count), first - self._newest
-        if self._newest >= laid.first and lead <= self._day:
-            present, residuals = self._history.present(laid.at(self._newest)), self._local.predict(ahead, lead)
-        else:
-            # A reading this old says nothing: go on as if, a day ago, the outlook had been just right.
-            present, residuals, lead = self._history.as_expected(laid.table[0]), np.zeros(count), self._day
+        present, residuals = self._history.present(laid.at(self._newest)), self._local.predict(ahead, lead)
         return self._blend.predict(ahead, present, residuals, self._weather_stage.curve.power, lead)

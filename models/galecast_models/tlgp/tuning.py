@@ -14,7 +14,10 @@ REFIT_EVERY_S = 14 * DAY_S
 HELD_OUT = 0.25  # the newest share of the log, which the search never sees
 LEADS_S = (0, HOUR_S, 2 * HOUR_S, 4 * HOUR_S)  # 0 becomes one step. Further out, the weather decides
 POPULATION, ROUNDS = 8, 6
-LEAST_GAIN = 0.01  # on the held-out data. The blend has learnt the present kernel's ways, so a change costs something
+# The blend has learnt the present kernel's ways, so a change costs something. A refit must gain this much on the
+# held-out data, and may move each number by at most this factor: least of all those that reach far ahead.
+LEAST_GAIN = 0.005
+STRIDE = np.array(Hyperparameters(fast=2, fast_hours=2, middle_hours=1.2, slow=1.1, slow_hours=1.1, noise=3))
 LOWEST = Hyperparameters(fast=0.02, fast_hours=0.2, middle_hours=1, slow=0.02, slow_hours=8, noise=0.0005)
 HIGHEST = Hyperparameters(fast=20, fast_hours=8, middle_hours=24, slow=10, slow_hours=120, noise=0.5)
 _FEWEST_CASES = 24
@@ -58,8 +61,8 @@ def refit(inputs: Arrays, spec: ModelSpec) -> Hyperparameters:
     baseline = fitted_on(present)  # each lead counts by its gain, or the long ones would drown the short
     search = tlbo(
         lambda logs: float(np.mean(fitted_on(np.exp(logs)) / baseline)),
-        np.log(LOWEST),
-        np.log(HIGHEST),
+        np.log(np.maximum(LOWEST, present / STRIDE)),
+        np.log(np.minimum(HIGHEST, present * STRIDE)),
         population=POPULATION,
         rounds=ROUNDS,
         seed=int(inputs["seed"]),

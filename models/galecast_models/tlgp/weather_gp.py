@@ -13,7 +13,7 @@ from galecast_models.tlgp.power_curve import generic_power
 from galecast_models.tlgp.weather_inputs import LINEAR_INPUTS, WIDTHS, typical_inputs
 
 INDUCING_POINTS = 120
-HALF_LIFE_S = 100 * DAY_S
+HALF_LIFE_S = 250 * DAY_S
 INDEPENDENT_S = 6 * HOUR_S  # NWP errors last about this long, so this much data counts as one sample
 SIGNAL_VARIANCE = 0.06  # of power about the generic curve. The noise's variance is learnt
 FIRST_ERROR = 0.15  # what it starts from, as one sample

@@ -12,7 +12,8 @@ WIDTHS = np.array([5, 5, 5, 8, 2, 1.4, 1.4, 1.9, 1.9, 45, 7])
 DIRECTION = slice(5, 7)
 _TYPICAL_HUMIDITY = 65.0
 _NEIGHBOUR_HOURS = (-6, -3, -1, 1, 3, 6)
-LINEAR_INPUTS = len(_NEIGHBOUR_HOURS) + 1
+_HARMONICS = np.arange(3, 7)  # of direction: wakes and ridges are narrower than the kernel can follow
+LINEAR_INPUTS = len(_NEIGHBOUR_HOURS) + 1 + 2 * len(_HARMONICS)
 
 
 def weather_inputs(fields: Floats, first: int, step_s: int) -> Floats:
@@ -30,13 +31,15 @@ def weather_inputs(fields: Floats, first: int, step_s: int) -> Floats:
     gustiness = np.sqrt(smooth((speed - around) ** 2, 2 * hour))
     direction = fields[:, Field.DIRECTION_SIN], fields[:, Field.DIRECTION_COS]
     steadiness = np.hypot(*(smooth(axis, 4 * hour) for axis in direction)) - 0.85
+    sine, cosine = (smooth(axis, hour) for axis in direction)
+    turns = _HARMONICS[:, None] * np.arctan2(sine, cosine)
     warmth = temperature - smooth(temperature, 8 * hour)  # a stand-in for the stability of the air
     columns = (
         *(near, around, wide - around, later - earlier, gustiness),
-        *(smooth(axis, hour) for axis in direction),
+        *(sine, cosine),
         *time_of_day(first + steps, step_s),
         *(fields[:, Field.HUMIDITY] - _TYPICAL_HUMIDITY, warmth),
-        *(*neighbours, 10 * steadiness),
+        *(*neighbours, 10 * steadiness, *np.sin(turns), *np.cos(turns)),
     )
     inputs = np.stack(columns, axis=1)
     return np.where(np.isnan(inputs), 0, inputs)
