@@ -18,12 +18,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import table
+from benchmarks.sites import read_site
 from galecast.engine.site import Site
 from galecast.errors import InputError, Rejected
-from galecast.files.arrivals import SiteFiles, read_site_files
+from galecast.files.arrivals import SiteFiles
 from galecast.messages.forecast import Flag, Forecast, Ramps
 from galecast.messages.inputs import Message, Reading
-from galecast.settings.loading import load_settings
 from galecast_models.interface import HOUR_S, Floats
 
 WARM_UP = timedelta(days=90)
@@ -40,11 +41,6 @@ class Replay(NamedTuple):
     flags: Counter[Flag]
     snapshots: list[bytes]
     """One for each trial of curtailment."""
-
-
-def read_site(folder: Path) -> SiteFiles:
-    ((site_id, settings),) = load_settings(folder / "galecast.toml").sites.items()
-    return read_site_files(site_id, settings, [folder / "scada.csv"], list(folder.glob("nwp.csv")))
 
 
 def published(site: Site, messages: Iterable[Message]) -> Iterator[Forecast]:
@@ -119,12 +115,6 @@ def curtailment_cells(files: SiteFiles, messages: list[Message], snapshots: list
     return [str(len(biases)), *(f"{b:+.1%}" for pair in zip(biases.mean(axis=0), worst, strict=True) for b in pair)]
 
 
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(row), "|")
-    print()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder of sites, or one that holds it as sites/")
@@ -148,9 +138,9 @@ def main() -> None:
         ramp_rows.append([folder.name, *ramp_cells(result)])
         flag_rows.append([folder.name, *(f"{result.flags[flag] / len(result.ramps):.1%}" for flag in Flag)])
     skills = ["Skill", "Skill in the first span", "Skill beyond"]
-    print_table(["Site", "Happened", "Mean chance", "Brier", "Climatology", *skills], ramp_rows)
-    print_table(["Site", *(f"`{flag}`" for flag in Flag)], flag_rows)
-    print_table(["Site", "Weeks", "Declared: mean", "worst", "Undeclared: mean", "worst"], bias_rows)
+    print(table(["Site", "Happened", "Mean chance", "Brier", "Climatology", *skills], ramp_rows), end="\n\n")
+    print(table(["Site", *(f"`{flag}`" for flag in Flag)], flag_rows), end="\n\n")
+    print(table(["Site", "Weeks", "Declared: mean", "worst", "Undeclared: mean", "worst"], bias_rows), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ import numpy as np
 from aiokafka import TopicPartition
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import table
 from galecast.broker.local import local_broker
 from galecast.demo import sample
 from galecast.engine.site import Site
@@ -188,8 +189,8 @@ def main() -> None:
                 + "".join(f"sites.site-{number}.capacity_kw = {sample.SITE.capacity_kw}\n" for number in range(count))
             )
             columns.append(asyncio.run(measure(config, snapshot, following)))
-    for name in columns[0]:
-        print(f"| {name} | {' | '.join(column[name] for column in columns)} |")
+    head, *rows = ([name, *(column[name] for column in columns)] for name in columns[0])
+    print(table(head, rows))
 
 
 if __name__ == "__main__":

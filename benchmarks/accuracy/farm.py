@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.sites import read_site
 from galecast.engine.site import Site
 from galecast.errors import Rejected
-from galecast.files.arrivals import read_site_files
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Reading, WeatherRun
-from galecast.settings.loading import load_settings
 from galecast_models.interface import DAY_S, HOUR_S, Floats
 
 WARM_UP_DAYS = 90
@@ -28,9 +27,8 @@ Places = NDArray[np.int64]
 
 class Farm:
     def __init__(self, folder: Path) -> None:
-        ((self.name, settings),) = load_settings(folder / "galecast.toml").sites.items()
-        settings = settings.model_copy(update={"levels": LEVELS})
-        self.files = read_site_files(self.name, settings, [folder / "scada.csv"], list(folder.glob("nwp.csv")))
+        self.files = read_site(folder, levels=LEVELS)
+        self.name, settings = self.files.site_id, self.files.site
         self.step_s, self.day = settings.step_s, DAY_S // settings.step_s
         self.leads = np.unique([settings.spec.steps(hours * HOUR_S) for hours in LEAD_HOURS])
         scada = self.files.scada
@@ -66,7 +64,8 @@ class Farm:
                 break
             if place >= (start if isinstance(message, Reading) else start - 2 * self.day):
                 with suppress(Rejected):
-                    found |= {place: self._quantiles(forecast) for forecast in site.apply(message)}
+                    for forecast in site.apply(message):
+                        found[place] = self._quantiles(forecast)
         return np.array([found[origin] for origin in origins.tolist()])
 
     def _place(self, message: Reading | WeatherRun) -> int:

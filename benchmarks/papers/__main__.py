@@ -10,6 +10,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import table
 from benchmarks.papers import claims
 from benchmarks.papers.results import Results
 
@@ -39,8 +40,7 @@ def main() -> None:
     for name in args.tables or TABLES:
         with threadpool_limits(1):
             head, *rows = TABLES[name](results)
-        lines = (f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows))
-        print(f"## {name}\n", *lines, "", sep="\n", flush=True)
+        print(f"## {name}", table(head, rows), sep="\n\n", end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

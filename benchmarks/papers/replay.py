@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from benchmarks.sites import read_site
 from galecast.engine.guard import REFIT_DELAY_S
 from galecast.engine.measurement import POWER_RANGE
 from galecast.engine.runs import Runs
-from galecast.files.arrivals import read_site_files
 from galecast.messages.inputs import Reading, WeatherRun
-from galecast.settings.loading import load_settings
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Field, Floats, Model, ModelSpec, Observation, Weather
 from galecast_models.published.weather import STUCK_S
 
@@ -61,10 +60,11 @@ class Span(NamedTuple):
 
 @cache
 def load_farm(folder: Path) -> Farm:
-    ((site_id, site),) = load_settings(folder / "galecast.toml").sites.items()
+    files = read_site(folder)
+    site = files.site
     spec = ModelSpec(site.step_s, site.spec.horizon, QUANTILES)
     runs, steps = Runs(spec), []
-    for message in read_site_files(site_id, site, [folder / "scada.csv"], list(folder.glob("nwp.csv"))).messages():
+    for message in files.messages():
         if isinstance(message, WeatherRun):
             runs.add(message)
         elif isinstance(message, Reading):

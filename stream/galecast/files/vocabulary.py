@@ -48,8 +48,8 @@ PLAIN = _any_of(
 """These say nothing against a column. Of two that fit, the one with fewer other words is taken."""
 ENERGY = _any_of("energy energie energia ertrag")
 TURBINE_COLUMN = re.compile(
-    r"((wind )?turbine|wtg|wt|wec|wea|turb|station|unit|asset|device|system|instance|anlage|eolienne|aerogenerador|风机\w*)"
-    r"( ?(id|name|no|nr|number|code))?|duid"
+    r"((wind )?turbine|wtg|wt|wec|wea|turb|station|unit|asset|device|system|instance|anlage|eolienne"
+    r"|aerogenerador|风机\w*)( ?(id|name|no|nr|number|code))?|duid"
 )
 TURBINE_NAME = re.compile(r"(wtg|wt|wec|wea|t|tb|e|turbine|turb) \d+")
 
