@@ -1,6 +1,7 @@
 """A site's memory as it ages, and the cost of a message as the fleet grows."""
 
 import gc
+import sys
 import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
@@ -33,6 +34,7 @@ def memory_table(files: SiteFiles) -> str:
     for age in AGES_DAYS:
         handle(sites, islice(records, done, done := round(age * per_day)))
         gc.collect()
+        sys._clear_type_cache()  # Python's own cache of names fills slowly, up to a fixed size
         held.append(f"{tracemalloc.get_traced_memory()[0] / 1e3:,.0f}")
         saved.append(f"{len(sites[files.site_id].save()) / 1e3:,.0f}")
     tracemalloc.stop()
