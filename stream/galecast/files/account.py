@@ -65,6 +65,12 @@ class Account:
         """State how something was read. Files that are alike say it once."""
         self._notes[text] = None
 
+    def warn(self, text: str) -> None:
+        self.note(f"warning: {text}")
+
+    def warnings(self) -> list[str]:
+        return [note for note in self._notes if note.startswith("warning: ")]
+
     def count(self, problem: str, places: Integers, bad: Mask, cells: Sequence[str] | None = None) -> None:
         """Record the rows that have a problem, and the first of them as an example."""
         if bad.any():

@@ -32,7 +32,7 @@ def within_capacity(rows: Rows, capacity_kw: Floats | float, account: Account, w
         raise InputError(
             f"{account.name}: {what} does not fit the capacity: {counted(int(outside.sum()), 'reading')} lie outside, "
             f"up to {power_kw[worst]:,.0f} kW against {power_kw[worst] / share[worst]:,.0f} kW "
-            f"at {account.where(rows.place[worst])}: {_ADVICE}"
+            f"at {account.where(rows.place[worst])}: " + "\n  ".join([_ADVICE, *account.warnings()])
         )
     return rows.skip(outside, "power far outside the capacity", account)
 
@@ -50,7 +50,7 @@ def check_scale(rows: Rows, capacity_kw: Floats | float, unit_is_set: bool, acco
     if is_tiny and (is_long or (peak <= _A_THOUSANDTH and not unit_is_set)):
         raise InputError(f"{account.name}: {found}, as if MW were read as kW: {_ADVICE}")
     if is_tiny or (is_long and peak < _LOW_PEAK):
-        account.note(f"warning: {found}: {_ADVICE}")
+        account.warn(f"{found}: {_ADVICE}")
 
 
 def sum_turbines(rows: Rows, names: Sequence[str], site: SiteSettings, account: Account) -> Rows:

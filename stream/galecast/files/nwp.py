@@ -45,7 +45,7 @@ def read_nwp(account: Account, site_id: str, settings: NwpFileSettings, scada: S
         # A site would hold these until its first reading, and has room for only so many.
         over = (np.bincount(run, rows.time >= scada.time[0] - _STILL_OF_USE_S) == 0)[run]
         if over.all() or rows.since[0] > scada.time[-1]:
-            account.note("warning: no run covers any of the readings")
+            account.warn("no run covers any of the readings")
         if not over.all():
             rows = rows.skip(over, "in a run that ends days before the first reading", account)
     series = NwpSeries(rows.since, rows.time, rows.fields, rows.group, tuple(sources))
@@ -87,4 +87,4 @@ def _sum_up(series: NwpSeries, settings: NwpFileSettings, account: Account) -> N
     issues = dict.fromkeys(map(minute, series.issued[[0, -1]]))
     account.note(f"issued {' to '.join(issues)}, and taken to arrive {arrival}")
     if (series.time <= series.issued).all():
-        account.note("warning: no time is after its run's issue, so none of this is a forecast")
+        account.warn("no time is after its run's issue, so none of this is a forecast")

@@ -9,6 +9,7 @@ from typing import Any
 from galecast.errors import InputError
 from galecast.files.layout import Row, table_from_rows
 from galecast.files.table import Table
+from galecast.files.vocabulary import words_of
 
 _OFFSET = "utc_offset_seconds"
 
@@ -39,7 +40,7 @@ def read_json(path: Path, text: str) -> Table:
 
 def main_block(rows: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Row]]:
     """The CSV has a table each for current, hourly and daily values: keep the longest with wind. Others pass whole."""
-    if _OFFSET not in map(str.strip, next(rows(), (0, []))[1]):
+    if _OFFSET not in map(_key, next(rows(), (0, []))[1]):
         return rows
     blocks: list[list[Row]] = [[]]
     for row in rows():
@@ -50,10 +51,14 @@ def main_block(rows: Callable[[], Iterator[Row]]) -> Callable[[], Iterator[Row]]
     return lambda: iter(blocks[0] + main)
 
 
+def _key(name: str) -> str:
+    return "_".join(words_of(name))
+
+
 def stated_offset(table: Table) -> str | None:
     """Open-Meteo keeps one offset throughout a file, even across a clock change."""
     for names, values in zip(table.preamble, table.preamble[1:], strict=False):
-        found = dict(zip(map(str.strip, names), map(str.strip, values), strict=False)).get(_OFFSET, "")
+        found = dict(zip(map(_key, names), map(str.strip, values), strict=False)).get(_OFFSET, "")
         if whole := re.fullmatch(r"(-?)([0-9]{1,5})([.,]0*)?", found):
             hours, minutes = divmod(int(whole[2]) // 60, 60)
             return f"UTC{whole[1] or '+'}{hours:02}:{minutes:02}" if hours or minutes else "UTC"

@@ -17,6 +17,7 @@ SECTION = "scada_file"
 
 _POWER = ROLES["power_kw"]
 _LABEL = re.compile(r"\D.{0,30}\d\w?")
+_TURBINE_NUMBER = re.compile(r"(?:\b[a-z]{1,2} )?\d+")  # with the letters of its row, as in A01 and B01
 
 
 class Channel(NamedTuple):
@@ -42,8 +43,10 @@ def find_channels(table: Table, site: SiteSettings, taken: Collection[Heading], 
             raise InputError(f"{SECTION}.{ROLES[field].setting} must name one column, or as many as there are of power")
         found = given or _ranked(free, ROLES[field])
         for place, channel in enumerate(channels if found else ()):
-            own = (heading for heading in found if channel.turbine and _same_turbine(heading, power[place], site))
-            channel.headings[field] = given[place] if len(given) > 1 else next(own, found[0])
+            if len(given) > 1:
+                channel.headings[field] = given[place]
+            else:
+                channel.headings[field] = _own_column(found, power[place], site) if channel.turbine else found[0]
     return channels
 
 
@@ -115,7 +118,8 @@ def _alike(ranked: Sequence[Heading], turbines: Collection[str]) -> list[Heading
 
     def template(heading: Heading) -> tuple[object, ...]:
         name = words_of(listed_turbine(heading.text, turbines) or "")
-        return bool(name or _digits(heading)), *(w for w in heading.words if not w.isdecimal() and w not in name)
+        rest = _TURBINE_NUMBER.sub("", " ".join(heading.words)).split()
+        return bool(name or _digits(heading)), *(word for word in rest if word not in name)
 
     best = template(ranked[0]) if ranked else ()
     found = sorted((heading for heading in ranked if template(heading) == best), key=lambda heading: heading.place)
@@ -129,6 +133,13 @@ def _digits(heading: Heading) -> list[str]:
 def _same_turbine(heading: Heading, power: Heading, site: SiteSettings) -> bool:
     name = listed_turbine(power.text, site.turbines)
     return listed_turbine(heading.text, site.turbines) == name if name else _digits(heading) == _digits(power)
+
+
+def _own_column(found: Sequence[Heading], power: Heading, site: SiteSettings) -> Heading:
+    """Of the turbine that `power` is of. A01 and B01 share a number, so the letters decide between them."""
+    own = [heading for heading in found if _same_turbine(heading, power, site)]
+    number = _TURBINE_NUMBER.findall(" ".join(power.words))
+    return next((h for h in own if _TURBINE_NUMBER.findall(" ".join(h.words)) == number), (own or found)[0])
 
 
 def _words(heading: Heading) -> list[str]:

@@ -15,9 +15,9 @@ from galecast.files.scada_columns import (
     listed_turbine,
 )
 from galecast.files.series import Integers, Mask
-from galecast.files.steps import usual_step
+from galecast.files.steps import interval_lengths, usual_step
 from galecast.files.table import Heading, Table
-from galecast.files.time_columns import find_time_columns
+from galecast.files.time_columns import find_time_columns, has_both_ends
 from galecast.files.timeline import Timeline
 from galecast.files.units import Unit, unit_named
 from galecast.files.vocabulary import ENERGY, ROLES
@@ -27,6 +27,7 @@ from galecast_models.interface import HOUR_S, Floats
 
 WHOLE_SITE = ""
 """In place of a turbine's name."""
+_ENOUGH_ROWS = 24  # to judge a column by how it moves
 _PLAUSIBLE = {
     "wind_speed": (0, 100),
     "wind_direction": (-360, 360),
@@ -49,7 +50,9 @@ class ScadaFile:
         self._whole_file = _turbine_of_file(table, site)
         self._turbine = self._turbine or next(filter(self._tells_repeats_apart, labelled), None)
         self.timeline = Timeline(self._extract, self.time)
-        self.stamps = site.scada_file.stamps or ("start" if self.time.mark_starts else "end")
+        # The setting cannot know which of two such columns was picked.
+        stamps = None if has_both_ends(table) and not site.scada_file.time else site.scada_file.stamps
+        self.stamps = stamps or ("start" if self.time.mark_starts else "end")
         self.columns = self._as_settings(table)
         """The settings that would name the columns that are used."""
         if not site.scada_file.stamps and any("Greenbyte" in cell for row in table.preamble for cell in row):
@@ -69,12 +72,23 @@ class ScadaFile:
         if not usable.any():
             raise InputError(f"{self._extract.path} has no usable row: {'; '.join(self._account.problem_lines())}")
         step_s = usual_step(clock[usable], groups[0][usable], default_step_s)
-        end = clock + (step_s if self.stamps == "start" else 0)
+        length = np.full(len(clock), step_s)
+        is_energy = [self._unit(c.headings["power_kw"], "power_kw").quantity == "energy" for c in self._channels]
+        if any(is_energy):  # mean power is right over any length, but energy is not
+            length[usable] = interval_lengths(clock[usable], groups[0][usable], step_s, self.stamps == "start")
+        end = clock + (length if self.stamps == "start" else 0)
         parts = []
-        for channel, group, (values, unreadable) in zip(self._channels, groups, fields, strict=True):
-            if self._unit(channel.headings["power_kw"], "power_kw").quantity == "energy":
-                values["power_kw"] = (values["power_kw"] * HOUR_S / step_s).round(6)
-            parts.append(Rows(end, end - step_s, group, self._extract.places, values).take(usable & ~unreadable))
+        for energy, group, (values, unreadable) in zip(is_energy, groups, fields, strict=True):
+            if energy:
+                if _keeps_rising(values["power_kw"][np.lexsort([clock, group])]):
+                    self._account.warn("the energy keeps rising: a running total cannot be read as energy per interval")
+                values["power_kw"] = (values["power_kw"] * HOUR_S / length).round(6)
+            if _hugs_zero(values.get("wind_direction", np.empty(0))):
+                self._account.warn(
+                    "the wind direction stays either side of 0°, as an angle to the nacelle does: "
+                    f"if so, set {SECTION}.wind_direction to a compass direction, or take the column out"
+                )
+            parts.append(Rows(end, end - length, group, self._extract.places, values).take(usable & ~unreadable))
         self._describe()
         return Rows.join(parts)
 
@@ -149,6 +163,17 @@ class ScadaFile:
         if self._turbine:
             parts.append(f"turbine from {self._turbine}")
         self._account.note("; ".join(parts))
+
+
+def _keeps_rising(energy: Floats) -> bool:
+    """Nearly always, since some meters start again each day."""
+    moves = np.diff(energy[~np.isnan(energy)])
+    return bool((moves > 0).sum() >= max(_ENOUGH_ROWS, 0.9 * (moves != 0).sum()))
+
+
+def _hugs_zero(direction: Floats) -> bool:
+    known = direction[~np.isnan(direction)]
+    return len(known) >= _ENOUGH_ROWS and bool(np.mean(known < 0) > 0.2 and np.median(np.abs(known)) < 20)
 
 
 def _turbine_of_file(table: Table, site: SiteSettings) -> str:

@@ -12,7 +12,7 @@ from galecast_models.interface import DAY_S, HOUR_S
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 UNKNOWN = -(2**40)
 """In place of a day, a time of day or an offset."""
-SPAN_END = re.compile(r"(?:(?<=:\d\d)|(?<=[Mm)]))\s*(?:[-–~]|to\b|bis\b).*\d:\d\d.*")
+SPAN_END = re.compile(r"(?:(?<=:\d\d)|(?<=[Mm)]))\s*(?:[-–~]|to\b|bis\b).*\d:\d\d(?:[^,;]|,\d)*$")
 """All but the start of an interval, such as `01.03.2024 00:00 - 01.03.2024 00:15`."""
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
@@ -28,9 +28,12 @@ _ZONE_HOURS = {
     "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "eest": 3,
     "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11,
 }  # fmt: skip
+ZONE_WITHOUT_OFFSET = r"[cew]et/[cew]est|mez/mesz|ist|cst"
+"""A zone's winter and summer names together, or a name that several zones share."""
 _CLOCK_START = re.compile(r"(?<!\d)\d\d?:\d\d")
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d:])\s*(?:([ap])\.?\s?m\b\.?)?\s*"
+    rf"(?:\(?(?:{ZONE_WITHOUT_OFFSET})\b\)?)?"
     rf"(?:\(?((?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|(?:z|utc|gmt|{'|'.join(_ZONE_HOURS)})\b)\)?)?(.*)"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[t _-]?([0-2]\d)([0-5]\d)?([0-5]\d)?(z|[+-][\d:]+)?")

@@ -14,6 +14,9 @@ DEFAULT_STEP_S = 600
 _ENOUGH_GAPS = 6  # with fewer, rows some steps apart may as well be rows with gaps between them
 _ROUND_STEPS = np.array([60, 120, 300, 600, 900, 1200, 1800, 3600])
 _LEAST_COVER = 0.5
+_STEADY_GAPS = 24  # so many equal gaps in a row are a step, and not lost rows
+_GROUP_SPAN_S = 2**34  # longer than any file, so that a turbine and a time make one number
+_TOO_COARSE = "a step can be 1h at most. If another column has the time of day, set scada_file.time to both"
 
 
 def usual_step(time: Integers, group: Integers, site_step_s: int | None) -> int:
@@ -37,12 +40,26 @@ def usual_step(time: Integers, group: Integers, site_step_s: int | None) -> int:
     return site_step_s if mostly_on_grid and not is_plain else usual
 
 
+def interval_lengths(time: Integers, group: Integers, usual_s: int, are_starts: bool) -> Integers:
+    """For each row, in a file that may go over from one step to another, as meters did from hours to quarters."""
+    keys, key_of_row = np.unique(group * _GROUP_SPAN_S + time, return_inverse=True)
+    gaps = np.diff(keys)
+    run = np.cumsum(starts_of(gaps)) - 1
+    steady = np.flatnonzero((np.bincount(run)[run] >= _STEADY_GAPS) & (gaps <= _ROUND_STEPS[-1]))
+    if not len(steady):
+        return np.full(len(time), usual_s)
+    # Each row goes by the last steady stretch of its own turbine, or else by the next.
+    last = (np.searchsorted(steady, key_of_row - (not are_starts), side="right") - 1).clip(0)
+    last += (keys[steady[last]] // _GROUP_SPAN_S < group) & (last < len(steady) - 1)
+    return gaps[steady[last]]
+
+
 def snap(rows: Rows, step_s: int, account: Account) -> Rows:
     """Move times that are a little off their grid onto it. Rows finer than the step keep their own grid."""
     length = rows.time - rows.since
     if (length > step_s * (1 + SNAP_STEPS)).any():
         longest, step = format_duration(int(length.max())), format_duration(step_s)
-        advice = f'set step = "{longest}"' if length.max() <= _ROUND_STEPS[-1] else "a step can be 1h at most"
+        advice = f'set step = "{longest}"' if length.max() <= _ROUND_STEPS[-1] else _TOO_COARSE
         raise InputError(f"{account.name} has a row every {longest}, but the site's step is {step}: {advice}")
     grid = np.where(_is_finer(rows, step_s), length, step_s)
     nearest = (rows.time + grid // 2) // grid * grid

@@ -7,7 +7,15 @@ from typing import NamedTuple
 from galecast.errors import InputError
 from galecast.files.account import quoted
 from galecast.files.open_meteo import stated_offset
-from galecast.files.spellings import SPAN_END, UNKNOWN, is_clock, is_stamp, parse_clock, split_stamp
+from galecast.files.spellings import (
+    SPAN_END,
+    UNKNOWN,
+    ZONE_WITHOUT_OFFSET,
+    is_clock,
+    is_stamp,
+    parse_clock,
+    split_stamp,
+)
 from galecast.files.table import Heading, Table
 from galecast.files.vocabulary import BOOKKEEPING, CALENDAR, END, START, TIME
 from galecast.settings.files import TableSettings, find_zone
@@ -16,6 +24,10 @@ _BESIDE_A_PART = START | END | {"utc", "local"}
 _ZONE_IN_NAME = re.compile(
     r"(?<![a-z])(?:(?:utc|gmt)(?:\s*[+-]\d\d?(?::?\d\d)?)?|cet|mez|eet|wet)(?![a-z])|\w+/[\w/]+", re.I
 )
+_OTHER_ZONE_IN_NAME = re.compile(r"(?<=[(\[ _])(?:[ABCEHIJKMP][SDP]T|A[CEW][SD]T|NZ[SD]T|[CEW]EST|MESZ)\b")
+_ZONE_IN_CELL = re.compile(rf"(?i)[ (]({ZONE_WITHOUT_OFFSET}|utc)\)?\s*$")
+_MAYBE_SUMMER_TIME = ("EST", "MST")  # fixed offsets to IANA, but often written for the clock that changes
+_ZONE_LABEL = r"time\s*zone|zeitzone|tz"
 
 
 class TimeColumns(NamedTuple):
@@ -42,16 +54,46 @@ def find_time_columns(table: Table, settings: TableSettings, section: str, taken
     headings = [table.find(column, f"{section}.time") for column in settings.time]
     headings = headings or _likely([heading for heading in table.headings if heading is not taken])
     if not headings:
+        if clock := next((heading for heading in table.headings if heading.holds(is_clock)), None):
+            advice = f"add a column of calendar dates, or set {section}.time"
+            raise InputError(f"{table.path}: {clock} has times of day, but no column has their dates: {advice}")
         raise InputError(f"{table.path}: no column holds dates and times: set {section}.time. {table.inventory()}")
     return with_zone(table, headings, settings, section)
+
+
+def has_both_ends(table: Table) -> bool:
+    """Whether there is a column for each end of the interval."""
+    times = [heading for heading in table.headings if heading.holds(lambda cell: is_stamp(cell) or is_clock(cell))]
+    return all(any(side & set(heading.words) for heading in times) for side in (START, END))
 
 
 def with_zone(table: Table, headings: Sequence[Heading], settings: TableSettings, section: str) -> TimeColumns:
     """An offset that Open-Meteo states is exact, and so outranks the setting."""
     zone = stated_offset(table) or settings.timezone or _zone_in_names(headings)
-    if zone is None and (zone := table.stated(r"time\s*zone|zeitzone|tz")) and find_zone(zone) is None:
-        raise InputError(f"{table.path} gives its time zone as {quoted(zone)}: set {section}.timezone to an IANA name")
-    return TimeColumns(headings, zone)
+    given = None if zone else table.stated(_ZONE_LABEL) or _zone_elsewhere(table, headings)
+    if given and (given in _MAYBE_SUMMER_TIME or find_zone(given) is None):
+        raise InputError(
+            f"{table.path} gives its time zone as {quoted(given)}: "
+            f'set {section}.timezone to an IANA name, or to an offset such as "UTC+10"'
+        )
+    return TimeColumns(headings, zone or given)
+
+
+def _zone_elsewhere(table: Table, headings: Sequence[Heading]) -> str | None:
+    """At the end of every time, as ENTSO-E has it, in a column of its own, or by a name such as EST."""
+    times = headings[-1]
+    if times.holds(lambda cell: parse_clock(split_stamp(SPAN_END.sub("", cell))[1]).offset_s != UNKNOWN):
+        return None
+    ends = {found[1].upper() if (found := _ZONE_IN_CELL.search(cell)) else None for cell in times.sample}
+    if len(ends) == 1 and (name := ends.pop()):
+        return name.partition("/")[0].replace("MEZ", "CET")
+    for heading in table.headings:
+        if re.fullmatch(_ZONE_LABEL, " ".join(heading.words)) and heading.sample:
+            name = ", ".join(sorted({cell.strip() for cell in heading.sample}))
+            # Only the first rows are seen, and an offset or a name such as GMT may change further down.
+            return name if "/" in name or name in ("UTC", "CET", "EET") else f"{name}, …"
+    found = _OTHER_ZONE_IN_NAME.search(f"{times.text} {times.unit_text}")
+    return found[0] if found else None
 
 
 def _zone_in_names(headings: Sequence[Heading]) -> str | None:

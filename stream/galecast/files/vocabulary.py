@@ -71,13 +71,13 @@ ROLES = {
         "power",
         ("power", "energy"),
         r"(act|active|real|wind)?power(out|output)?|pwr|(wirk)?leistung|puissance|poten[cz]i?a|vermogen|effekt|moc|"
-        r"gucu?|p|pavg|patv|generation|electricity|output|production|produccion|prod|einspeisung|erzeugung|"
+        r"gucu?|p|pavg|patv|scadavalue|generation|electricity|output|production|produccion|prod|einspeisung|erzeugung|"
         rf"{'|'.join(sorted(ENERGY))}|\w*功率|мощность",
         _any_of(
             "reactive react re blindleistung reactiva apparent potential possible psble available avail availability "
             "limit limitation setpoint set sp demand curve factor rated nominal capacity installed lost loss losses "
-            "curtailed curtailment cumulative import consumption budget target solar pv price frequency freq voltage "
-            "volt current cur cos phi temp temperature minutes hours 无功功率 预测功率 理论功率"
+            "curtailed curtailment cumulative today import consumption budget target solar pv price frequency freq "
+            "voltage volt current cur cos phi temp temperature minutes hours 无功功率 预测功率 理论功率"
         ),
     ),
     "wind_speed": Role(

@@ -200,3 +200,40 @@ def test_greenbyte_exports_of_several_turbines_make_a_farm(exports):
 def test_a_misspelt_turbine_does_not_inflate_the_sums(exports):
     read = exports.scada(export("Turbine;Power", "T01;300", "T02;500", count=30).replace("T02", "TO2", 1))
     assert read.power == [800] * 30
+
+
+def test_turbines_in_lettered_rows_are_all_read(exports):
+    header = ";".join(f"{name}_{signal}" for signal in ("Power", "Wind") for name in ("A01", "A02", "B01"))
+    read = exports.scada(export(header, "300;400;500;6;7;11"))
+    assert (read.power[0], read.wind[0]) == (1200, 8)
+
+
+@pytest.mark.parametrize(("stamps", "first_quarter"), [("end", "2024-03-02 05:15"), ("start", "2024-03-02 06:00")])
+def test_energy_goes_by_its_own_interval_when_the_step_changes(exports, stamps, first_quarter):
+    hours, quarters = wall_clock("2024-03-01 00:00", 30, 60), wall_clock(first_quarter, 60, 15)
+    rows = [*(f"{time},{{}},500" for time in hours), *(f"{time},{{}},125" for time in quarters)]
+    text = lines("time,Turbine,kWh", (row.format(name) for name in ("T01", "T02") for row in rows))
+    assert exports.scada(text, stamps=stamps, site={"step": "1h"}).power == [1000] * 45
+
+
+def test_a_running_total_is_called_so(exports):
+    def meter(values):
+        return lines("time,Energy (kWh)", map("{},{}".format, wall_clock("2024-03-01 00:10", 60), values))
+
+    with pytest.raises(InputError, match="a running total"):
+        exports.scada(meter(range(10**6, 2 * 10**6, 100)))
+    assert "a running total" in exports.scada(meter([*range(0, 300, 10)] * 2)).summary
+    assert "a running total" not in exports.scada(meter([100, 120, 140] * 20)).summary
+
+
+@pytest.mark.parametrize(("angles", "warned"), [((-4, 3), True), ((-140, 170), False), ((356, 3), False)])
+def test_an_angle_to_the_nacelle_is_warned_of(exports, angles, warned):
+    text = export("TurbID;Patv;Wdir", f"1;500;{angles[0]}", f"2;500;{angles[1]}", count=20)
+    assert ("an angle to the nacelle" in exports.scada(text).summary) == warned
+
+
+def test_one_unit_of_a_market_report(exports):
+    rows = [f'D,UNIT_SCADA,1,"2024/03/01 10:10:00",{unit}' for unit in ("WIND1,1.2", "COAL1,600")]
+    text = lines("C,REPORT,PUBLIC", "I,UNIT_SCADA,1,SETTLEMENTDATE,DUID,SCADAVALUE", rows)
+    read = exports.scada(text, power_unit="MW", timezone="UTC+10", site={"turbines": {"WIND1": 2000}})
+    assert (read.times, read.power) == (["2024-03-01 00:10"], [1200])

@@ -233,3 +233,50 @@ def test_hours_of_a_half_hour_zone_move_forward_and_never_back(exports):
     read = exports.scada(text, site={"step": "1h"}, timezone="Asia/Kolkata")
     assert read.times[0] == "2024-03-25 01:00"
     assert "each moves to the next step" in read.summary
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [
+        ("MTU", "25.07.2024 14:00 - 25.07.2024 14:10 (CET/CEST)"),
+        ("MTU", "25.07.2024 15:00 - 25.07.2024 15:10 (EET/EEST)"),
+        ("time", "2024-07-25 14:10 MEZ/MESZ"),
+        ("time;Time zone", "2024-07-25 14:10;Europe/Berlin"),
+    ],
+)
+def test_a_zone_that_every_row_names(exports, header, stamp):
+    assert exports.scada(export([stamp], header)).times == ["2024-07-25 12:10"]
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp", "name"), [("Time (EST)", "2024-07-25 14:10", "EST"), ("time", "2024-07-25 14:10 IST", "IST")]
+)
+def test_a_zone_name_with_several_meanings_is_not_taken_for_utc(exports, header, stamp, name):
+    with pytest.raises(InputError, match=rf"its time zone as '{name}': set scada_file\.timezone"):
+        exports.scada(export([stamp], header))
+    assert exports.scada(export([stamp], header), timezone="UTC+1").times == ["2024-07-25 13:10"]
+
+
+def test_a_column_of_zones_that_changes_far_down_is_not_read_by_its_first_rows(exports):
+    stamps = [f"{time};GMT" for time in wall_clock("2024-03-01 00:00", 200)] + ["2024-07-25 14:10;BST"]
+    with pytest.raises(InputError, match=r"set scada_file\.timezone"):
+        exports.scada(export(stamps, "time;Time zone"))
+
+
+def test_a_bar_in_a_cell_after_a_span_is_no_separator(exports):
+    row = '"25/07/2024 14:00:00 - 25/07/2024 14:10:00","BZN|AT","1.2"'
+    read = exports.scada(lines('"MTU (CET/CEST)","Area","Generation (MW)"', row))
+    assert (read.times, read.power) == (["2024-07-25 12:10"], [1200])
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize(
+    ("header", "stamp"), [("From;To", "2024-07-25 14:00;2024-07-25 14:10"), ("Datum;von;bis", "25.07.2024;14:00;14:10")]
+)
+def test_a_file_with_both_ends_is_not_shifted_by_the_stamps_setting(exports, header, stamp, stamps):
+    assert exports.scada(export([stamp], header), stamps=stamps).times == ["2024-07-25 14:10"]
+
+
+def test_numbered_days_are_refused_for_want_of_a_date(exports):
+    with pytest.raises(InputError, match="'Tmstamp' has times of day, but no column has their dates"):
+        exports.scada(lines("TurbID,Day,Tmstamp,Patv", "1,1,00:10,494.6", "1,1,00:20,509.7"))

@@ -176,3 +176,8 @@ def test_more_runs_than_a_site_can_hold_need_their_readings(exports):
     text = open_meteo("json", "m/s", wind_speed_100m=[7] * (MAX_HELD_RUNS + 1))
     with pytest.raises(InputError, match="feed the readings of the same days with it"):
         exports.nwp(text, min_lead="24h")
+
+
+def test_the_offset_is_found_under_a_retyped_name(exports):
+    text = open_meteo("csv", "m/s", 3600, wind_speed_100m=[5, 6]).replace("utc_offset_seconds", "UTC Offset Seconds")
+    assert short(exports.nwp(text, issued_at="2024-02-29T12:00:00Z").runs[0].time[0]) == "2024-02-29 23:00"
