@@ -11,7 +11,7 @@ from galecast_models.state import nest, part
 from galecast_models.tlgp.weather_gp import POWER, WeatherGp
 
 MOST_REMEMBERED = 12  # sources, after which the one that has been away longest makes room
-RECORD_HALF_LIFE_S = 30 * DAY_S
+RECORD_HALF_LIFE_S = 120 * DAY_S
 UNPROVEN_ERROR, UNPROVEN_S = 0.25, DAY_S  # a newcomer starts with a day's record of poor forecasts
 LEAST_SHARE = 1e-3  # so that the worst source takes over where it is the only one
 

@@ -15,7 +15,7 @@ from galecast_models.tlgp.weather_inputs import LINEAR_INPUTS, WIDTHS, typical_i
 INDUCING_POINTS = 120
 HALF_LIFE_S = 250 * DAY_S
 INDEPENDENT_S = 6 * HOUR_S  # NWP errors last about this long, so this much data counts as one sample
-SIGNAL_VARIANCE = 0.06  # of power about the generic curve. The noise's variance is learnt
+SIGNAL_VARIANCE = 0.15  # of power about the generic curve. The noise's variance is learnt
 FIRST_ERROR = 0.15  # what it starts from, as one sample
 HUBER = 0.25  # of capacity: a larger error pulls no harder
 _CURVE_SCALE, _LINEAR_SCALE = 2.0, 0.03  # the size of those terms' weights, against the kernel's
