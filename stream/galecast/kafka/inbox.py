@@ -11,6 +11,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from galecast.kafka.connection import Connection
 from galecast.kafka.reader import Ends, Reader, open_reader
+from galecast.kafka.rerouting import Detour
 
 Feed: TypeAlias = Literal["scada", "nwp"]
 FEEDS: tuple[Feed, ...] = ("scada", "nwp")
@@ -22,6 +23,7 @@ class Input(NamedTuple):
     timestamp_ms: int
     key: bytes | None
     value: bytes | None
+    detour: Detour | None = None
     held_index: int | None = None
     """Its place in the state topic, if it comes from there."""
 
@@ -45,7 +47,10 @@ class _Lane:
     def collect(self) -> None:
         if self._fetch is not None and self._fetch.done():
             (records, self.position), self._fetch = self._fetch.result(), None
-            self.records.extend(Input(self.feed, r.offset, r.timestamp, r.key, r.value) for r in records)
+            self.records.extend(
+                Input(self.feed, r.offset, r.timestamp, r.key, r.value, Detour.of(r.headers) if r.headers else None)
+                for r in records
+            )
 
     def close(self) -> None:
         if self._fetch is not None and not self._fetch.cancel() and not self._fetch.cancelled():
@@ -75,7 +80,7 @@ class Inbox:
                 self.merged.extend(full.records)
                 full.records.clear()
         while scada.records and nwp.records:
-            first = nwp if nwp.records[0].timestamp_ms <= scada.records[0].timestamp_ms else scada
+            first = nwp if _goes_first(nwp.records[0], scada.records[0]) else scada
             self.merged.append(first.records.popleft())
 
     def offsets(self) -> dict[TopicPartition, int]:
@@ -93,6 +98,13 @@ class Inbox:
             await asyncio.wait([lane.fetch()])
             lane.collect()
         return not lane.records
+
+
+def _goes_first(run: Input, reading: Input) -> bool:
+    """Only records that came the same way are in order of timestamp. Another may hide a rerouted reading's own runs."""
+    if reading.detour is None or (run.detour is not None and run.detour.source == reading.detour.source):
+        return run.timestamp_ms <= reading.timestamp_ms
+    return run.timestamp_ms <= reading.detour.written_ms
 
 
 @asynccontextmanager

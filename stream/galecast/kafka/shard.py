@@ -237,4 +237,4 @@ def _parse(record: Input) -> Message:
 def _released(stored: StoredSite, index: int) -> Input:
     held = stored.held(index)
     feed: Feed = "nwp" if held.kind == "nwp" else "scada"
-    return Input(feed, held.offset, held.timestamp_ms, stored.id.encode(), held.value, index)
+    return Input(feed, held.offset, held.timestamp_ms, stored.id.encode(), held.value, held_index=index)

@@ -1,6 +1,7 @@
 """Writing records and offsets all together or not at all."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
@@ -9,6 +10,8 @@ from typing import Any
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from galecast.kafka.connection import Connection
+from galecast.kafka.inbox import FEEDS
+from galecast.kafka.rerouting import Detour
 from galecast.kafka.stored import Record
 from galecast.kafka.topics import partition_of
 from galecast.settings.kafka import KafkaSettings, Role
@@ -32,19 +35,25 @@ class Outbox:
 
 
 class Writer:
-    def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSettings) -> None:
+    def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSettings, number: int) -> None:
         self._producer = producer
         self._kafka = kafka
+        self._number = number
 
     async def commit(self, outbox: Outbox, offsets: Mapping[TopicPartition, int]) -> None:
         """After any error the outcome is unknown: open another writer, which settles it, and read the state again."""
         waiting: list[asyncio.Future[Any]] = []
+
+        def send(place: tuple[Role, int]) -> asyncio.Task[None]:
+            return asyncio.create_task(self._send(*place, outbox.records[place]))
+
         try:
             async with asyncio.timeout(_TIMEOUT_S):
                 await self._producer.begin_transaction()
-                waiting += [
-                    asyncio.create_task(self._send(*place, records)) for place, records in outbox.records.items()
-                ]
+                # Rerouted runs go first, so that whatever stands before them is older than their readings' detour.
+                waiting += [send(place) for place in outbox.records if place[0] == "nwp"]
+                await asyncio.gather(*waiting)
+                waiting += [send(place) for place in outbox.records if place[0] != "nwp"]
                 if offsets:
                     sending = self._producer.send_offsets_to_transaction(dict(offsets), self._kafka.group)
                     waiting.append(asyncio.create_task(sending))
@@ -58,9 +67,10 @@ class Writer:
     async def _send(
         self, role: Role, number: int, records: list[tuple[bytes | None, bytes | None, int | None]]
     ) -> None:
+        headers = [Detour(self._number, time.time_ns() // 10**6).header()] if role in FEEDS else []
         batch = self._producer.create_batch()
         for key, value, timestamp_ms in records:
-            while batch.append(key=key, value=value, timestamp=timestamp_ms) is None:
+            while batch.append(key=key, value=value, timestamp=timestamp_ms, headers=headers) is None:
                 await self._send_batch(role, number, batch)
                 batch = self._producer.create_batch()
         await self._send_batch(role, number, batch)
@@ -79,4 +89,4 @@ async def open_writer(connection: Connection, number: int) -> AsyncIterator[Writ
     async with connection.producer(
         transactional_id=transactional_id, transaction_timeout_ms=_TIMEOUT_S * 1000
     ) as producer:
-        yield Writer(producer, connection.settings)
+        yield Writer(producer, connection.settings, number)
