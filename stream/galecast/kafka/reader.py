@@ -2,29 +2,18 @@
 
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
-from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import KafkaError, OffsetOutOfRangeError
+from aiokafka.errors import OffsetOutOfRangeError
 
 from galecast.kafka.connection import Connection
+from galecast.kafka.patches import patch_fetcher
 
 _MAX_RECORDS = 2000  # a fetch is about a megabyte, but compressed it can hold far more
 _WAIT_MS = 500
 _BRIEF_WAIT_MS = 20  # a fetch that holds only markers moves the position, but does not end the wait
-_contains_abort_marker = PartitionRecords._contains_abort_marker
 
-
-def _tolerate_empty_markers(records: PartitionRecords, batch: Any) -> bool:
-    """Compaction leaves a marker's batch behind, empty. Java's client skips it; aiokafka raises."""
-    try:
-        return bool(_contains_abort_marker(records, batch))
-    except KafkaError:
-        return False
-
-
-PartitionRecords._contains_abort_marker = _tolerate_empty_markers
+patch_fetcher()
 
 
 class Reader:

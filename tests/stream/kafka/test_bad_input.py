@@ -1,13 +1,19 @@
+import asyncio
 import base64
 import json
+import time
 import zlib
 from datetime import UTC, datetime, timedelta
 
+from aiokafka import AIOKafkaProducer
+from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
+
 from galecast.kafka.rejections import MAX_VALUE_BYTES
 from galecast.kafka.topics import partition_of
-from galecast.messages.inputs import Reading
-from tests.support.farm import START, synthetic_farm
-from tests.support.kafka_rig import as_record, fleet
+from galecast.messages.inputs import Reading, WeatherRun
+from galecast.messages.parsing import encode
+from tests.support.farm import START, arrival, synthetic_farm
+from tests.support.kafka_rig import as_record, fleet, uninterrupted
 from tests.support.needs import wait_for
 
 # librdkafka's partitioner takes these away from their homes.
@@ -68,6 +74,34 @@ def test_bad_records_are_rejected_with_their_bytes_and_change_nothing(rig):
     assert not [record for role in ("state", "status") for record in rig.read(role) if b"nowhere" in record.key()]
 
 
+class Latin1(str):
+    def encode(self, *_):
+        return super().encode("latin-1")
+
+
+def test_a_header_whose_name_is_not_utf8_stops_nothing(rig, monkeypatch):
+    """C producers can send one. Of Python's, only aiokafka's slow builder can be made to."""
+    monkeypatch.setattr("aiokafka.producer.message_accumulator.DefaultRecordBatchBuilder", _DefaultRecordBatchBuilderPy)
+    rig.configure(["north"], {"partitions": 1}, model="persistence", horizon="1h")
+    readings = synthetic_farm(days=0.1, nwp=False)
+    rig.publish(readings[:2])
+
+    async def send(compression, some):
+        servers = rig.settings.kafka.bootstrap_servers
+        async with AIOKafkaProducer(bootstrap_servers=servers, compression_type=compression) as producer:
+            batch = producer.create_batch()
+            for reading, name in zip(some, ["trace", Latin1("größe"), "trace"], strict=True):
+                batch.append(timestamp=None, key=b"north", value=encode(reading), headers=[(name, b"1")])
+            await (await producer.send_batch(batch, rig.topic("scada"), partition=0))
+
+    asyncio.run(send(None, readings[2:5]))
+    asyncio.run(send("gzip", readings[5:8]))
+    rig.publish(readings[8:])
+    worker = rig.start()
+    rig.assert_exactly_once(readings)
+    wait_for(lambda: worker.metric("galecast_messages_total") == len(readings), "the count")
+
+
 def test_a_bug_in_the_engine_costs_one_message_and_corrupts_nothing(rig):
     rig.configure(["north"])
     messages = synthetic_farm(days=0.5)
@@ -87,6 +121,32 @@ def test_records_that_librdkafka_puts_elsewhere_reach_their_site(rig):
     rig.assert_exactly_once(messages)
     wait_for(lambda: worker.metric("galecast_rerouted_total") == len(messages), "the count")
     assert worker.metric("galecast_messages_total") == len(messages)
+
+
+def test_in_a_backlog_rerouted_readings_wait_for_their_runs_behind_other_sites_later_ones(rig):
+    sites = list("abcdefgh")
+    rig.configure(sites, model="persistence", horizon="1h")
+    messages = fleet(sites, 0.6)
+    while not isinstance(messages[-1], WeatherRun):
+        messages.pop()
+    rig.publish([])
+    sent_ms = int(time.time() * 1000) - len(messages)
+    rig.produce(as_record(message, timestamp=sent_ms + index) for index, message in enumerate(messages))
+    worker = rig.start()
+    rig.assert_exactly_once(messages)
+    assert 0 < worker.metric("galecast_rerouted_total") < len(messages)
+
+
+def test_runs_that_come_late_keep_their_place_when_rerouted_with_their_readings(rig):
+    rig.configure(ASTRAY[:1], model="persistence", horizon="1h")
+    prompt = fleet(ASTRAY[:1], 1)
+    late = sorted(prompt, key=lambda message: arrival(message) + timedelta(hours=5 * isinstance(message, WeatherRun)))
+    assert uninterrupted(rig.settings, late) != uninterrupted(rig.settings, prompt)
+    rig.publish([])
+    sent_ms = int(time.time() * 1000) - len(late)
+    rig.produce(as_record(message, timestamp=sent_ms + index) for index, message in enumerate(late))
+    rig.start()
+    rig.assert_exactly_once(late)
 
 
 def test_feeds_on_different_partitions_or_with_no_key_make_one_site(rig):

@@ -7,7 +7,7 @@ from aiokafka.consumer.fetcher import PartitionRecords
 from confluent_kafka import TopicPartition
 
 from galecast.errors import GalecastError
-from galecast.kafka import reader, upkeep
+from galecast.kafka import patches, upkeep
 from galecast.kafka.connection import Connection, Unreachable
 from galecast.kafka.progress import Progress
 from galecast.kafka.transactions import open_writer
@@ -130,7 +130,7 @@ def test_a_restore_after_compaction_has_cleaned_the_markers(rig, monkeypatch):
 
     asyncio.run(fence())
     with monkeypatch.context() as plain:
-        plain.setattr(PartitionRecords, "_contains_abort_marker", reader._contains_abort_marker)
+        plain.setattr(PartitionRecords, "_contains_abort_marker", patches._contains_abort_marker)
         wait_for(plain_aiokafka_trips, "the cleaner")
     keys = [record.key() for record in rig.read("state") if record.key() != b"filler"]
     assert len(keys) == len(set(keys)) < 100
