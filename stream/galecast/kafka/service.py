@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from typing import Any
@@ -23,6 +23,7 @@ from galecast.kafka.reader import open_ends, open_reader
 from galecast.kafka.topics import check_partitions, prepare_topics
 from galecast.kafka.warming import warm_up
 from galecast.metrics import Metrics
+from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 from galecast.web.fleet import Fleet
 from galecast.web.server import http_server
@@ -114,7 +115,7 @@ class _Worker:
                     group.stay(),
                     self._follow_group(shared),
                     progress.follow(counts["scada"], self._clock),
-                    self._watch_broker(admin, counts["state"]),
+                    self._watch_broker(admin, counts),
                     *(self._follow_status(connection, number) for number in range(counts["status"])),
                 )
             finally:
@@ -138,13 +139,13 @@ class _Worker:
         for number in numbers:
             del self._partitions[number]
 
-    async def _watch_broker(self, admin: AIOKafkaAdminClient, count: int) -> None:
+    async def _watch_broker(self, admin: AIOKafkaAdminClient, counts: Mapping[Role, int]) -> None:
         """Ride out a short loss with the sites in memory. After a session timeout they may be another's."""
         kafka, missed, lost_at = self._settings.kafka, 0, 0.0
         while True:
             try:
                 async with asyncio.timeout(_PROBE_TIMEOUT_S):
-                    await check_partitions(admin, kafka, count)
+                    await check_partitions(admin, kafka, counts)
                 missed = 0
             except (*KAFKA_FAILURES, Unreachable) as error:
                 missed += 1

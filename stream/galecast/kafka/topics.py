@@ -78,12 +78,13 @@ async def prepare_topics(connection: Connection, admin: AIOKafkaAdminClient, end
     return counts
 
 
-async def check_partitions(admin: AIOKafkaAdminClient, kafka: KafkaSettings, expected: int) -> None:
-    counts = await partition_counts(admin, kafka, _ALIGNED)
-    if missing := [kafka.topic(role) for role in _ALIGNED if role not in counts]:
-        raise Unreachable(f"Kafka does not show {', '.join(missing)}")
+async def check_partitions(admin: AIOKafkaAdminClient, kafka: KafkaSettings, expected: Mapping[Role, int]) -> None:
+    """A topic that was deleted, or made again smaller, can take no commit until the worker connects afresh."""
+    counts = await partition_counts(admin, kafka, ROLES)
+    if missing := [kafka.topic(role) for role in ROLES if counts.get(role, 0) < expected[role]]:
+        raise Unreachable(f"Kafka does not show all the partitions of {', '.join(missing)}")
     _check_aligned(kafka, counts)
-    _check_unchanged(kafka, expected, counts["state"])
+    _check_unchanged(kafka, expected["state"], counts["state"])
 
 
 def _check_aligned(kafka: KafkaSettings, counts: Mapping[Role, int]) -> None:

@@ -49,3 +49,18 @@ def test_added_partitions_stop_the_service_and_its_advice_works(rig, tmp_path):
     worker = rig.start()
     rig.assert_exactly_once(messages)
     assert worker.metric("galecast_offsets_expired_total") == 0
+
+
+def test_a_status_topic_that_is_deleted_under_a_worker_is_made_again(rig):
+    rig.configure(["north"], {"partitions": 1}, model="persistence", horizon="1h")
+    messages = fleet(["north"], 0.1)
+    rig.publish(messages[:5])
+    worker = rig.start()
+    rig.drain()
+    rig.admin.delete_topics([rig.topic("status")])[rig.topic("status")].result(PATIENCE_S)
+    rig.publish(messages[5:10])
+    assert rig.topic("status") in worker.wait_for("broker lost")["cause"]
+    worker.wait_for("connected", 2)
+    rig.publish(messages[10:])
+    rig.assert_exactly_once(messages)
+    wait_for(lambda: rig.read("status"), "the site's view")
