@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -237,7 +237,12 @@ class Rig:
 
         def consumed():
             assert any(worker.process.poll() is None for worker in self.workers), "no worker is running"
-            committed = consumer.committed(inputs, PATIENCE_S)
+            try:
+                committed = consumer.committed(inputs, PATIENCE_S)
+            except KafkaException as error:
+                if error.args[0].code() != KafkaError.NOT_COORDINATOR:
+                    raise
+                return False  # a new broker is still making its topic of offsets
             return all(max(at.offset, 0) >= consumer.get_watermark_offsets(at, PATIENCE_S)[1] for at in committed)
 
         try:

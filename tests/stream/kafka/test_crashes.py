@@ -47,6 +47,7 @@ def test_kill_in_a_refit_then_in_a_restore_then_just_before_a_commit(rig):
     messages = synthetic_farm(days=9, step=HOUR)
     rig.publish(messages[:20])
     refitting = rig.start({"hold-refit": ""})
+    rig.drain()  # or the refit could begin in the first transaction, and leave nothing to restore
     with trickle(rig, messages[20:-10], seconds=2):
         refitting.wait_for("holding refit")
     refitting.kill()
