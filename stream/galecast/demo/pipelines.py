@@ -14,7 +14,7 @@ from galecast.errors import GalecastError
 from galecast.kafka.connection import Connection
 from galecast.kafka.feeding import publish
 from galecast.kafka.service import serve
-from galecast.messages.forecast import Forecast, Interval, Ramps
+from galecast.messages.forecast import Flag, Forecast, Interval, Ramps
 from galecast.messages.inputs import Message
 from galecast.messages.parsing import kind_of
 from galecast.messages.published import ForecastMessage
@@ -108,7 +108,7 @@ def _decoded(value: bytes) -> Forecast:
         step_s=sent.step_s,
         capacity_kw=sent.capacity_kw,
         model=sent.model,
-        flags=tuple(sent.flags),
+        flags=tuple(map(Flag, sent.flags)),
         nwp_issued_at=sent.nwp_issued_at,
         mean_kw=np.array(sent.mean_kw),
         median_kw=np.array(sent.median_kw),
