@@ -36,7 +36,7 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
         "turbine": (None, "the column that names each row's turbine"),
         "power_unit": ("kW", "W, kW or MW; or kWh or MWh per interval"),
         "timezone": ("Europe/Berlin", "of times that have no offset; UTC+1 is a clock that never changes"),
-        "stamps": (None, 'whether a time marks the "start" or the "end" of its interval'),
+        "stamps": ("start", 'whether a time marks the "start" or the "end" of its interval'),
         "date_order": (None, '"dmy", "mdy" or "ymd"'),
     },
     "nwp_file": {
@@ -86,6 +86,8 @@ def first_settings(
         doubts["power_unit"] = "the file gives no unit, so kW is assumed: W, kW or MW; or kWh or MWh per interval"
     if any(file.timeline.assumes_utc for file in files.files):
         doubts["timezone"] = "the file gives no time zone, so UTC is assumed"
+    if any(file.stamps_in_doubt for file in files.files):
+        doubts["stamps"] = 'Greenbyte usually stamps the "start" of an interval, which the file does not say'
     each = {name: float(f"{site.capacity_kw / len(peaks_kw):.6g}") for name in sorted(peaks_kw) if name != WHOLE_SITE}
     text = _write(site_id, site, doubts, {"turbines": each} if len(each) > 1 else {})
     return Draft(text, files.account.lines(), [f"{key}: {doubt}" for key, doubt in doubts.items()])

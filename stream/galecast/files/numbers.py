@@ -30,7 +30,7 @@ _MISSING = {
 }
 _MISSING_CODES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -999999)
 _TIDY = str.maketrans({"−": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_TIDY |= {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # the full-width forms of ASCII
+_TIDY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # the full-width forms of ASCII
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[ {other}]\d{{2,3}})*[ {other}]\d{{3}})(?:[{mark}]\d*)?(?:e[+-]?\d+)?"

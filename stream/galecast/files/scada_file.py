@@ -55,7 +55,8 @@ class ScadaFile:
         self.stamps = stamps or ("start" if self.time.mark_starts else "end")
         self.columns = self._as_settings(table)
         """The settings that would name the columns that are used."""
-        if not site.scada_file.stamps and any("Greenbyte" in cell for row in table.preamble for cell in row):
+        self.stamps_in_doubt = not stamps and any("Greenbyte" in cell for row in table.preamble for cell in row)
+        if self.stamps_in_doubt:
             account.note(f'Greenbyte usually stamps the start of an interval: if so, set {SECTION}.stamps to "start"')
 
     @property

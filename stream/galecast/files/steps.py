@@ -51,7 +51,8 @@ def interval_lengths(time: Integers, group: Integers, usual_s: int, are_starts: 
     # Each row goes by the last steady stretch of its own turbine, or else by the next.
     last = (np.searchsorted(steady, key_of_row - (not are_starts), side="right") - 1).clip(0)
     last += (keys[steady[last]] // _GROUP_SPAN_S < group) & (last < len(steady) - 1)
-    return gaps[steady[last]]
+    lengths: Integers = gaps[steady[last]]
+    return lengths
 
 
 def snap(rows: Rows, step_s: int, account: Account) -> Rows:

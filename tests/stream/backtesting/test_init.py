@@ -76,3 +76,9 @@ def test_existing_settings_are_kept_unless_forced(galecast):
 
 def test_a_standstill_gives_no_capacity_to_guess(galecast):
     assert "give --capacity-kw" in init(galecast, lines("time,power_kw", (f"{time},0" for time in TIMES))).err
+
+
+def test_greenbyte_s_stamps_are_marked_as_a_guess(galecast):
+    comments = ["# This file was exported by Greenbyte", "# Time zone: UTC", "# Date and time,Power (kW)"]
+    init(galecast, lines(comments, (f"{time},600" for time in TIMES)), "--capacity-kw", 2000)
+    assert re.findall(r"(\w+) = .*CHECK", Path("galecast.toml").read_text()) == ["stamps"]
