@@ -11,6 +11,7 @@ from galecast.times import format_duration, format_time, from_epoch
 POWER_RANGE = (-0.15, 1.2)  # of capacity: idle turbines draw power, and gusts overshoot the nameplate
 HIGHEST_WIND_SPEED = 100.0
 SNAP_STEPS = 0.25
+LEAST_AVAILABLE = 0.1  # of capacity: what less than this makes says too little about the whole site
 AT_LIMIT = (-0.02, 0.1)  # of capacity: a controller holds power just under its set-point, and takes time to reach it
 
 
@@ -51,6 +52,13 @@ def step_of(time: datetime, step_s: int) -> int:
         grid = format_duration(step_s)
         raise Rejected(Reason.OFF_GRID, f"{format_time(time)} is too far from the site's {grid} steps")
     return nearest
+
+
+def in_service_kw(power_kw: float, available_kw: float, rated_kw: float) -> float:
+    """Power well above the declared availability shows that the outage is not happening."""
+    if available_kw < rated_kw and not power_kw > POWER_RANGE[1] * max(available_kw, LEAST_AVAILABLE * rated_kw):
+        return available_kw
+    return rated_kw
 
 
 def is_at_limit(power_kw: float, limit_kw: float, available_kw: float) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from galecast.engine.measurement import POWER_RANGE, Measurement, is_at_limit
+from galecast.engine.measurement import LEAST_AVAILABLE, Measurement, in_service_kw, is_at_limit
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import Period, Schedule
 from galecast.settings.site import SiteSettings
@@ -13,7 +13,6 @@ from galecast.times import format_time, from_epoch
 from galecast_models.compiled import compiled
 from galecast_models.interface import Arrays, Floats
 
-LEAST_AVAILABLE = 0.1  # of capacity: what less than this makes says too little about the whole site
 _START, _END, _KILOWATTS = range(3)  # columns of a period; the kilowatts are its availability and then its limit
 
 
@@ -60,11 +59,7 @@ class Restrictions:
         available_kw, limit_kw = measurement.available_kw, measurement.limit_kw
         if len(self._periods):
             available_kw, limit_kw = map(_first_known, (available_kw, limit_kw), self._planned_kw(measurement.step))
-        # Power well above the availability shows that the outage is not happening.
-        if not available_kw < capacity_kw or power_kw > POWER_RANGE[1] * max(
-            available_kw, LEAST_AVAILABLE * capacity_kw
-        ):
-            available_kw = capacity_kw
+        available_kw = in_service_kw(power_kw, available_kw, capacity_kw)
         if math.isnan(power_kw) or available_kw < LEAST_AVAILABLE * capacity_kw:
             return math.nan, False
         censored = measurement.turbine_at_limit or is_at_limit(power_kw, limit_kw, available_kw)

@@ -5,7 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from galecast.engine.measurement import Measurement, conflict, is_at_limit, measure, too_late
+from galecast.engine.measurement import (
+    POWER_RANGE,
+    Measurement,
+    conflict,
+    in_service_kw,
+    is_at_limit,
+    measure,
+    too_late,
+)
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import Reading
 from galecast.settings.site import SiteSettings
@@ -82,7 +90,7 @@ class Turbines:
             self._steps[slot], self._heard[slot], self._sums[slot] = part.step, _UNHEARD, 0
         self.open_steps.add(part.step)
         self._heard[slot, place] = self._fingerprint(part.power_kw, place)
-        available_kw = part.available_kw if part.available_kw < rated_kw else rated_kw
+        available_kw = in_service_kw(part.power_kw, part.available_kw, rated_kw)
         limit_kw = part.limit_kw if part.limit_kw < available_kw else available_kw
         if is_newest:
             self._declared_kw[:, place] = available_kw, limit_kw
@@ -106,7 +114,9 @@ class Turbines:
         # Turbines that are silent during a planned outage are taken to be the ones that are out.
         running_kw = max(heard_kw, min(available_kw, self._planned_kw(step) / self._capacity_kw * rated_kw))
         if heard_kw:
-            power_kw *= running_kw / heard_kw
+            # Scaled up from next to nothing in service, a little power would become more than any site has.
+            scaled_kw = power_kw * (running_kw / heard_kw)
+            power_kw = min(max(scaled_kw, POWER_RANGE[0] * rated_kw), POWER_RANGE[1] * rated_kw)
         elif running_kw or missing.all():
             power_kw = math.nan
         limit_kw += missing_limit_kw

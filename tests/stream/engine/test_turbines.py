@@ -69,6 +69,20 @@ def test_a_turbine_that_was_out_when_it_fell_silent_stays_out(site):
     assert "turbines_missing" not in forecast["flags"]
 
 
+@pytest.mark.parametrize("available_kw", [0, 1])
+def test_a_turbine_that_runs_though_declared_out_counts_in_full(site, available_kw):
+    read(site, 1, 500, turbine="A", available_kw=available_kw)
+    (forecast,) = tick(site, 1)
+    assert forecast["median_kw"][0] == 2000
+
+
+def test_next_to_nothing_in_service_is_not_scaled_beyond_the_site(site):
+    read(site, 1, 20, turbine="A", available_kw=1e-320)
+    (forecast,) = tick(site, 1)
+    assert site.recent.power_kw[-1] == 1.2 * 8000
+    assert None not in forecast["ramps"]["down"]
+
+
 def test_turbines_that_are_silent_in_a_planned_outage_are_the_ones_that_are_out(echo):
     site = new_site(
         capacity_kw=8000, turbines=TURBINES, schedule=[{"start": at(0), "end": at(9), "available_kw": 4000}]
