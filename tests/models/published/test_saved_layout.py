@@ -50,7 +50,7 @@ LAYOUTS = {
     "grey": lagged([]),
     "arima": lagged(["gains", "variance"]),
     "gp": lagged(GP),
-    "tlgp-classic": lagged(["tuning/logs"]) | {"values"} | under("window", ["factor", "targets", "weights"]),
+    "tlgp-classic": lagged(["tuning/logs"]) | {"values"} | under("window", ["factor", "pivots", "targets", "weights"]),
     "grnn": direct(["width", "inputs", "targets", "noise"]),
     "wavelet-nn": direct(NETWORK, "lags", "filters"),
     "gp-cspeed": weather(GP, ["logs", "scale"], (*TWO_STAGES, "correction+N")),

@@ -1,0 +1,55 @@
+"""What users' programs depend on. A release may add to these lists, and never take from them."""
+
+import dataclasses
+import inspect
+import re
+
+import pytest
+
+import galecast
+from tests.support.command import run
+
+READING = "--scada --nwp --config --site --capacity-kw --set --issued-at"
+FLAGS = {
+    "demo": "--no-broker --steps",
+    "init": "--config --site --capacity-kw --set --force",
+    "backtest": f"{READING} --model --every --warm-up --forecasts --report --json",
+    "feed": f"{READING} --history --speed --dry-run",
+    "serve": "--config --verbose",
+    "broker": "--port --dir",
+    "state list": "--config --json",
+    "state export": "--config --site",
+    "state import": "--config --site --yes",
+    "state reset": "--config --site --yes",
+    "schema": "--asyncapi --config",
+}
+SHARED = "scada nwp config site capacity_kw overrides"
+NAMES = {
+    "backtest": f"{SHARED} models every warm_up forecasts report progress",
+    "feed": f"{SHARED} history speed dry_run progress",
+    "BacktestResult": "site capacity_kw step_s scored_from summary models",
+    "Forecast": "site origin step_s capacity_kw model flags nwp_issued_at mean_kw median_kw intervals ramps cut_out "
+    "possible scenarios_kw",
+}
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_the_flags(capsys, monkeypatch, command):
+    monkeypatch.setenv("COLUMNS", "200")
+    helped = run(capsys, *command.split(), "--help")
+    assert helped.status == 0
+    assert set(FLAGS[command].split()) <= set(re.findall(r"--[a-z-]+", re.sub(r"\x1b\[.*?m", "", helped.out)))
+
+
+def test_the_python_api():
+    assert set(galecast.__all__) == {*NAMES, "GalecastError", "InputError"}
+    assert issubclass(galecast.InputError, galecast.GalecastError)
+    for name, members in NAMES.items():
+        public = getattr(galecast, name)
+        assert list(inspect.signature(public).parameters) == members.split()
+        assert not dataclasses.is_dataclass(public) or callable(public.to_json)
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    with pytest.raises(AttributeError, match="Site"):
+        _ = galecast.Site
