@@ -59,7 +59,8 @@ class History(ArrayState):
 
     def climate(self) -> Floats:
         """The season's power, its root, and wind."""
-        return self._sums[: WIND + 1, SEASON] / self._weights[: WIND + 1, SEASON]
+        means: Floats = self._sums[: WIND + 1, SEASON] / self._weights[: WIND + 1, SEASON]
+        return means
 
     def insert(self, age: int, power: float, wind_speed: float) -> None:
         """Fill in a late reading. The running means go without it."""

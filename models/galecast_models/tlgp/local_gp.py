@@ -92,7 +92,8 @@ class LocalGp:
         seen, traits = self._points[0], self._points[1:]
         timed, slow = (toeplitz(term[: self.size]) for term in self._by_lag)
         covariance: Floats = timed * np.outer(seen, seen) + slow * (traits.T @ traits)
-        return covariance + np.diag((1 - seen) * UNSEEN_VARIANCE)
+        covariance += np.diag((1 - seen) * UNSEEN_VARIANCE)
+        return covariance
 
     def save(self) -> Arrays:
         own = {"points": self._points.copy(), "likeness": self.likeness.copy()}

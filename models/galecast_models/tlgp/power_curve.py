@@ -35,7 +35,8 @@ class PowerCurve(ArrayState):
         self._days = np.minimum(days, _MEMORY_DAYS)
 
     def at(self, speed: Floats) -> Floats:
-        return np.interp(speed, SPEEDS, self.power)
+        power: Floats = np.interp(speed, SPEEDS, self.power)
+        return power
 
     def running_share(self, speed: Floats) -> Floats:
         """The share of the farm that a storm leaves running."""

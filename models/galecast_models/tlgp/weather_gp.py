@@ -86,7 +86,7 @@ def _basis(inputs: Floats) -> Floats:
 def _inducing_points() -> Floats:
     """A Kronecker sequence: evenly spread, and the same for ever, as stored weights depend on it."""
     strides = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])
-    return typical_inputs(np.arange(1, INDUCING_POINTS + 1)[:, None] * strides % 1)
+    return typical_inputs(np.arange(1.0, INDUCING_POINTS + 1)[:, None] * strides % 1)
 
 
 @cache
