@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from galecast.settings.loading import load_settings
 from tests.support.kafka_rig import Rig
 from tests.support.needs import PATIENCE_S, wait_for
@@ -11,7 +13,15 @@ from tests.support.needs import PATIENCE_S, wait_for
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def test_what_the_producer_sends_comes_out_of_the_consumer_as_a_forecast(broker, tmp_path):
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job ignores SIGINT, and would pass that on to the processes that it starts."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_what_the_producer_sends_comes_out_of_the_consumer_as_a_forecast(broker, tmp_path, ctrl_c):
     sites, printed = load_settings(EXAMPLES / "galecast.toml").sites, tmp_path / "printed"
     with Rig(broker, tmp_path) as rig, printed.open("w") as output:
         rig.configure(sites, capacity_kw=sites["north"].capacity_kw)
