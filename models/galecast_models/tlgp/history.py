@@ -66,6 +66,10 @@ class History(ArrayState):
         """Fill in a late reading. The running means go without it."""
         self.readings[:, -1 - age] = power, wind_speed, 1
 
+    def withdraw(self, count: int) -> None:
+        """Keep the newest readings from the weather stage, if it has not had them yet."""
+        self.readings[UNTAUGHT, max(self.readings.shape[1] - count, 0) :] = 0
+
     def take_untaught(self, oldest: int) -> tuple[NDArray[np.int64], Floats, Floats]:
         """The ages, power and wind of the readings for the weather stage, up to an age. Each is given once."""
         ages = np.arange(self.readings.shape[1])[::-1]

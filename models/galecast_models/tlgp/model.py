@@ -66,6 +66,7 @@ class Tlgp(Model):
         self._origin, self._quantiles = max(step, self._origin), None
         laid = self._outlook(weather)
         if math.isnan(power):
+            self._history.withdraw(self._watch.doubtful_steps)  # they were the start of the fault
             return
         self._revise(laid)
         power = min(max(power, 0.0), 1.0)
@@ -177,6 +178,8 @@ class Tlgp(Model):
         if trusted:
             self._blend.learn(step, power)
             self._unaided.learn(expected, power)
+        else:
+            self._history.withdraw(self._watch.doubtful_steps)
         return trusted
 
     def _insert(self, step: int, power: float, wind_speed: float, laid: Outlook) -> None:
