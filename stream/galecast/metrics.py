@@ -2,7 +2,15 @@
 
 from typing import NamedTuple, Self
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 
 from galecast.engine.site import Site
 from galecast.errors import Reason
@@ -58,6 +66,7 @@ class SiteGauges(NamedTuple):
 
 class Metrics:
     def __init__(self) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
         self._sites: dict[str, SiteGauges] = {}
         ProcessCollector(registry=self._registry)

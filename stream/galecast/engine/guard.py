@@ -17,7 +17,7 @@ def load_model(name: str) -> type[Model]:
     try:
         return model_class(name)
     except ModuleNotFoundError as error:
-        raise InputError(f"the model {name} needs {error.name}: install galecast with its `models` extra") from None
+        raise InputError(f"the model {name} needs {error.name}: pip install 'galecast[models]'") from None
 
 
 class GuardedModel:
