@@ -31,7 +31,8 @@ def pack(facts: dict[str, Any], arrays: Arrays) -> bytes:
     index = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
     header = json.dumps({"facts": facts, "arrays": index}).encode()
     parts = [_LENGTH.pack(len(header)), header, *map(_byte_planes, stored.values())]
-    body = zlib.compress(b"".join(parts), level=1)
+    deflater = zlib.compressobj(strategy=zlib.Z_RLE)  # a search for other matches doubles the time, to save 7%
+    body = deflater.compress(b"".join(parts)) + deflater.flush()
     return _PREFIX.pack(_MAGIC, FORMAT, hashlib.sha256(body).digest()) + body
 
 
