@@ -1,6 +1,6 @@
 """One worker through a real broker: forecasts a second, latency, memory and restore time.
 
-    python -m benchmarks.throughput [SITES ...]
+    python -m benchmarks.throughput [SITES ...] [--partitions N ...]
 
 Every site starts as a copy of the bundled farm after a month of learning, and then gets that farm's next messages.
 The peer is the engine alone: `Site.apply` on the same sites and messages, with no parsing, JSON or saving.
@@ -18,6 +18,7 @@ from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import asynccontextmanager
 from datetime import timedelta
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,6 +43,7 @@ from galecast.settings.loading import Settings, load_settings
 LEARNT = timedelta(days=31, hours=2)
 BACKLOG = 30_000  # readings
 HALF_LOAD_S = 30
+LINGER_S = 0.02  # the feed sends what is due in batches, and the wait counts as latency
 PATIENCE_S = 600
 
 
@@ -122,7 +124,8 @@ async def latencies_s(settings: Settings, messages: list[Message], per_s: float 
     async def paced() -> AsyncIterator[Message]:
         at = time.monotonic()
         for message in messages:
-            await asyncio.sleep(max(at - time.monotonic(), 0))
+            if (early_s := at - time.monotonic()) > 0:
+                await asyncio.sleep(max(early_s, LINGER_S))
             if isinstance(message, Reading):
                 due[message.site.encode()].append(at)
                 at += 1 / per_s
@@ -161,7 +164,7 @@ async def measure(config: Path, snapshot: bytes, following: list[Message]) -> di
     journals = [upkeep.listing(settings, *found).journal async for found in upkeep.stored_sites(settings)]
     async with running_worker(config) as successor:
         return {
-            "Sites": f"{len(site_ids):,}",
+            "Sites on partitions": f"{len(site_ids):,} on {settings.kafka.partitions}",
             "Engine alone, forecasts a CPU second": f"{engine_per_s:,.0f}",
             "Worker, forecasts a CPU second": f"{per_cpu_s:,.0f} ({per_cpu_s / engine_per_s:.2f} of the engine)",
             "Worker, forecasts a second": f"{per_s:,.0f} ({per_s / engine_per_s:.2f} of the engine)",
@@ -177,15 +180,17 @@ async def measure(config: Path, snapshot: bytes, following: list[Message]) -> di
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("sites", type=int, nargs="*", default=[1000, 10_000])
-    counts = parser.parse_args().sites
+    parser.add_argument("--partitions", type=int, nargs="+", default=[1, 4], help="that the one worker holds")
+    arguments = parser.parse_args()
     with threadpool_limits(1):
         snapshot, following = learnt_farm()
     columns = []
-    for count in counts:
+    for count, partitions in product(arguments.sites, arguments.partitions):
         with local_broker() as broker, tempfile.TemporaryDirectory() as directory:
             config = Path(directory) / "galecast.toml"
             config.write_text(
                 f'kafka.bootstrap_servers = "{broker.bootstrap_servers}"\nhttp.port = 0\n'
+                + f"kafka.partitions = {partitions}\n"
                 + "".join(f"sites.site-{number}.capacity_kw = {sample.SITE.capacity_kw}\n" for number in range(count))
             )
             columns.append(asyncio.run(measure(config, snapshot, following)))

@@ -57,7 +57,7 @@ class _Lane:
             self._fetch.exception()
 
     async def _read(self) -> tuple[list[ConsumerRecord], int]:
-        return await self._reader.read(), await self._reader.position()
+        return await self._reader.read_fresh(), await self._reader.position()
 
 
 class Inbox:

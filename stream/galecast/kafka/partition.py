@@ -20,6 +20,7 @@ from galecast.kafka.progress import LOOK_EVERY_S, Progress, has_passed
 from galecast.kafka.reader import Ends
 from galecast.kafka.restoring import read_state
 from galecast.kafka.shard import Batch, Shard
+from galecast.kafka.showing import ShowingPace
 from galecast.kafka.transactions import Writer, open_writer
 from galecast.metrics import Metrics
 from galecast.settings.kafka import Role
@@ -28,7 +29,6 @@ from galecast.settings.loading import Settings
 log = logging.getLogger(__name__)
 
 _IDLE_WAIT_S = 0.25
-_SHOW_EVERY_S, _SHOW_BEHIND_EVERY_S = 0.5, 5.0  # a view costs about as much as a forecast
 _LAST_COMMIT_S = 5.0
 
 
@@ -134,15 +134,13 @@ class Partition:
         shared, session_s = self._shared, self._shared.settings.kafka.session_timeout.total_seconds()
         committed: dict[TopicPartition, int] = {}
         lookout = _Lookout(shared, self._inputs)
-        shown_at = commit_at = 0.0
+        showing, commit_at = ShowingPace(), 0.0
         while True:
             if not inbox.merged:
                 await inbox.fill(_IDLE_WAIT_S)
             caught_up_s, now = await lookout.caught_up_s(committed), time.monotonic()
-            show_every_s = _SHOW_EVERY_S if has_passed(committed, lookout.ends) else _SHOW_BEHIND_EVERY_S
-            if show := bool(shard.unshown) and now >= shown_at + show_every_s:
-                shown_at = now
-            work = partial(shard.work, inbox.merged, shared.clock(), caught_up_s=caught_up_s, show=show)
+            show_s = showing.allowance_s(now, busy=bool(inbox.merged), partitions=len(shared.group.numbers))
+            work = partial(shard.work, inbox.merged, shared.clock(), caught_up_s=caught_up_s, show_s=show_s)
             batch = await asyncio.wrap_future(shared.engine.submit(work))
             for refit in batch.refits:
                 shared.refits.submit(refit.run)

@@ -34,6 +34,13 @@ class Reader:
             return []
         return list(fetched.get(self._partition, ()))
 
+    async def read_fresh(self) -> list[ConsumerRecord]:
+        """With no fetching ahead, which would leave what arrives meanwhile to wait for the read after next."""
+        self._consumer.resume(self._partition)
+        if records := await self.read():
+            self._consumer.pause(self._partition)
+        return records
+
     async def until(self, end: int) -> AsyncIterator[ConsumerRecord]:
         """Transaction markers take offsets too, so this goes by the position and not by the last record."""
         while await self.position() < end:

@@ -2,10 +2,9 @@
 
 import logging
 import time
-from collections import Counter, deque
+from collections import Counter, OrderedDict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 
 from galecast.engine.refit import Refit
 from galecast.engine.site import Site
@@ -30,7 +29,6 @@ log = logging.getLogger(__name__)
 # These bound a transaction's memory, and how long other partitions wait for the engine thread.
 BATCH_S = 0.2
 BATCH_SNAPSHOTS = 16
-BATCH_VIEWS = 200
 
 
 class EngineFault(Exception):
@@ -68,7 +66,7 @@ class Shard:
         self.released: list[Input] = []
         """What was held for sites that are no longer stopped."""
         self.has_consumed = False
-        self.unshown: dict[str, None] = {}
+        self._unshown: OrderedDict[str, None] = OrderedDict()
         """Sites whose view is out of date, the longest waiting first."""
         self._settings = settings
         self._counts = counts
@@ -88,14 +86,17 @@ class Shard:
             self.released += [_released(stored, index) for index in stored.held_indexes]
         except Exception as error:
             self.sites.pop(stored.id, None)
-            self.unshown.pop(stored.id, None)
+            self._unshown.pop(stored.id, None)
             self.stopped[stored.id] = str(error) if isinstance(error, SnapshotError) else f"its replay raised {error!r}"
             self._next_held[stored.id] = max(stored.held_indexes, default=-1) + 1
             advice = "Its state is untouched and its messages are held: see `galecast state --help`"
             log.error("site stopped", extra={"site": stored.id, "cause": self.stopped[stored.id], "advice": advice})
 
-    def work(self, inputs: deque[Input], now_s: float, *, caught_up_s: float | None, show: bool) -> Batch:
-        """Take a batch from `inputs`. `caught_up_s` is a time by which all that had been sent has been taken."""
+    def work(self, inputs: deque[Input], now_s: float, *, caught_up_s: float | None, show_s: float) -> Batch:
+        """Take a batch from `inputs`. `caught_up_s` is a time by which all that had been sent has been taken.
+
+        Views are then made for about `show_s`.
+        """
         batch = Batch(Outbox(self._counts))
         if caught_up_s is not None and not (inputs and inputs[0].held_index is not None):
             self._tick(batch, caught_up_s - self._grace_s)
@@ -105,13 +106,13 @@ class Shard:
             batch.outbox.add_state(self._number, journalled.records())
             if (refit := journalled.site.model.refit) is not None and not refit.done:
                 batch.refits.append(refit)
-        if show:
-            self._show(batch)
+        if show_s:
+            self._show(batch, time.monotonic() + show_s)
         return batch
 
     def _resume(self, journalled: JournalledSite) -> None:
         site = journalled.site
-        self.sites[site.id], self.unshown[site.id] = journalled, None
+        self.sites[site.id], self._unshown[site.id] = journalled, None
         if journalled.snapshot_due:
             log.warning("settings changed", extra={"site": site.id, "reset": site.resets})
 
@@ -204,7 +205,7 @@ class Shard:
         site_id = journalled.site.id
         journalled.note(kind, value)
         self.sites[site_id] = batch.changed[site_id] = journalled
-        self.unshown[site_id] = None
+        self._unshown[site_id] = None
         if journalled.snapshot_due:
             batch.snapshots.add(site_id)
 
@@ -214,15 +215,17 @@ class Shard:
         batch.outbox.add("rejected", key and key[:MAX_KEY_BYTES], rejection.model_dump_json().encode())
         batch.rejections.append(rejection)
 
-    def _show(self, batch: Batch) -> None:
-        for site_id in list(islice(self.unshown, BATCH_VIEWS)):
-            del self.unshown[site_id]
+    def _show(self, batch: Batch, until: float) -> None:
+        while self._unshown:
+            site_id, _ = self._unshown.popitem(last=False)
             site = self.sites[site_id].site
             try:
                 batch.gauges[site_id] = SiteGauges.of(site)
                 batch.outbox.add("status", site_id.encode(), site_view(site))
             except Exception:  # the page is not worth a forecast
                 log.exception("site cannot be shown", extra={"site": site_id})
+            if time.monotonic() >= until:
+                break
 
 
 def _parse(record: Input) -> Message:

@@ -17,6 +17,7 @@ from galecast.kafka.topics import partition_of
 from galecast.settings.kafka import KafkaSettings, Role
 
 _TIMEOUT_S = 60
+_RETRY_MS = 20  # the broker refuses a transaction until it has finished with the last
 
 
 class Outbox:
@@ -87,6 +88,6 @@ async def open_writer(connection: Connection, number: int) -> AsyncIterator[Writ
     """
     transactional_id = f"{connection.settings.topic('state')}-{number}"
     async with connection.producer(
-        transactional_id=transactional_id, transaction_timeout_ms=_TIMEOUT_S * 1000
+        transactional_id=transactional_id, transaction_timeout_ms=_TIMEOUT_S * 1000, retry_backoff_ms=_RETRY_MS
     ) as producer:
         yield Writer(producer, connection.settings, number)
