@@ -4,15 +4,18 @@ import gc
 import sys
 import time
 import tracemalloc
+from collections import deque
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from itertools import islice
 from multiprocessing import get_context
 
+import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import table
-from benchmarks.speed.stream import WARM_UP, as_records, handle
+from benchmarks.speed.stream import WARM_UP, Record, as_records, handle
 from galecast.engine.site import Site
 from galecast.files.arrivals import SiteFiles
 from galecast.messages.inputs import Message
@@ -21,7 +24,7 @@ from galecast_models.interface import DAY_S
 
 AGES_DAYS = (7, 30, 90, 180, 360)
 FLEETS = (1000, 10_000)
-TIMED = 12  # messages for each site
+ROUND, ROUNDS = 1000, 30  # messages
 
 
 def memory_table(files: SiteFiles) -> str:
@@ -42,25 +45,41 @@ def memory_table(files: SiteFiles) -> str:
 
 
 def fleet_table(files: SiteFiles) -> str:
-    site, messages = Site(files.site_id, files.site), list(islice(files.messages(), WARM_UP + 1 + TIMED))
-    handle({site.id: site}, as_records(messages[:WARM_UP]))
-    rows = []
-    for count in FLEETS:
-        with ProcessPoolExecutor(1, get_context("spawn")) as apart:
-            cost_s, resident = apart.submit(_run_fleet, count, files.site, site.save(), messages[WARM_UP:]).result()
-        rows.append([f"{count:,}", f"{1e6 * cost_s:.0f}", f"{resident / 1e3:,.0f}"])
+    """Each fleet has a process. They take turns, so that a busy machine slows both alike."""
+    site, messages = Site(files.site_id, files.site), files.messages()
+    handle({site.id: site}, as_records(islice(messages, WARM_UP)))
+    start = files.site, site.save(), list(islice(messages, 1 + ROUNDS * ROUND // min(FLEETS)))
+    with ExitStack() as stack:
+        processes = [stack.enter_context(ProcessPoolExecutor(1, get_context("spawn"))) for _ in FLEETS]
+        resident = [one.submit(_start, count, *start).result() for one, count in zip(processes, FLEETS, strict=True)]
+        totals = np.sum([[one.submit(_round).result() for one in processes] for _ in range(ROUNDS)], axis=0)
+    rows = [
+        [f"{count:,}", f"{1e6 * seconds / forecasts:.0f}", f"{size / 1e3:,.0f}"]
+        for count, (seconds, forecasts), size in zip(FLEETS, totals, resident, strict=True)
+    ]
     return table(["Sites", "A message, µs", "Resident memory a site, kB"], rows)
 
 
-def _run_fleet(count: int, settings: SiteSettings, snapshot: bytes, messages: list[Message]) -> tuple[float, float]:
-    """Copies of one site, which take their messages in turn, so that each comes to a cold cache."""
+_sites: dict[str, Site] = {}
+_records: deque[Record] = deque()
+
+
+def _start(count: int, settings: SiteSettings, snapshot: bytes, messages: list[Message]) -> float:
+    """Make copies of one site, and give the memory of each. They take messages in turn, so each finds a cold cache."""
     threadpool_limits(1)
     site_ids = [f"site-{number}" for number in range(count)]
-    records = list(as_records(one.model_copy(update={"site": name}) for one in messages for name in site_ids))
-    handle({site_ids[0]: Site.restore(site_ids[0], settings, snapshot)}, records[::count])  # loads the compiled code
+    records = as_records(one.model_copy(update={"site": name}) for one in messages for name in site_ids)
+    first = list(islice(records, count))
+    _records.extend(islice(records, ROUNDS * ROUND))
+    handle({site_ids[0]: Site.restore(site_ids[0], settings, snapshot)}, first[:1])  # loads the compiled code
     before = psutil.Process().memory_info().rss
-    sites = {site_id: Site.restore(site_id, settings, snapshot) for site_id in site_ids}
-    handle(sites, records[:count])  # the first step after a restore lays out the weather
+    _sites.update({site_id: Site.restore(site_id, settings, snapshot) for site_id in site_ids})
+    handle(_sites, first)  # the first step after a restore lays out the weather
+    return (psutil.Process().memory_info().rss - before) / count
+
+
+def _round() -> tuple[float, int]:
+    """Seconds, and forecasts."""
     began = time.perf_counter()
-    forecasts = handle(sites, records[count:])
-    return (time.perf_counter() - began) / forecasts, (psutil.Process().memory_info().rss - before) / count
+    forecasts = handle(_sites, (_records.popleft() for _ in range(ROUND)))
+    return time.perf_counter() - began, forecasts
