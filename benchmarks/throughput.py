@@ -27,6 +27,7 @@ from aiokafka import TopicPartition
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import table
+from benchmarks.sites import for_each_site
 from galecast.broker.local import local_broker
 from galecast.demo import sample
 from galecast.engine.site import Site
@@ -63,10 +64,6 @@ def learnt_farm() -> tuple[bytes, list[Message]]:
     while site.origin is None or site.origin < sample.START + LEARNT:
         site.apply(messages.popleft())
     return site.save(), list(messages)
-
-
-def for_each_site(messages: list[Message], site_ids: list[str]) -> Iterator[Message]:
-    return (message.model_copy(update={"site": site_id}) for message in messages for site_id in site_ids)
 
 
 def take(messages: Iterator[Message], readings: int) -> list[Message]:

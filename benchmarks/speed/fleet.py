@@ -15,6 +15,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import table
+from benchmarks.sites import for_each_site
 from benchmarks.speed.stream import WARM_UP, Record, as_records, handle
 from galecast.engine.site import Site
 from galecast.files.arrivals import SiteFiles
@@ -68,7 +69,7 @@ def _start(count: int, settings: SiteSettings, snapshot: bytes, messages: list[M
     """Make copies of one site, and give the memory of each. They take messages in turn, so each finds a cold cache."""
     threadpool_limits(1)
     site_ids = [f"site-{number}" for number in range(count)]
-    records = as_records(one.model_copy(update={"site": name}) for one in messages for name in site_ids)
+    records = as_records(for_each_site(messages, site_ids))
     first = list(islice(records, count))
     _records.extend(islice(records, ROUNDS * ROUND))
     handle({site_ids[0]: Site.restore(site_ids[0], settings, snapshot)}, first[:1])  # loads the compiled code
