@@ -31,14 +31,15 @@ from benchmarks.sites import for_each_site
 from galecast.broker.local import local_broker
 from galecast.demo import sample
 from galecast.engine.site import Site
-from galecast.kafka import upkeep
+from galecast.feeding.producer import publish
 from galecast.kafka.connection import Connection
-from galecast.kafka.feeding import publish
 from galecast.kafka.reader import open_ends
-from galecast.kafka.restoring import engine_settings
-from galecast.kafka.stored import Base, base_records
-from galecast.kafka.topics import partition_of, prepare_topics
+from galecast.kafka.topics import partition_of
 from galecast.messages.inputs import Message, Reading
+from galecast.service.state import admin
+from galecast.service.state.records import Base, base_records
+from galecast.service.state.restore import engine_settings
+from galecast.service.topic_checks import prepare_topics
 from galecast.settings.loading import Settings, load_settings
 
 LEARNT = timedelta(days=31, hours=2)
@@ -158,7 +159,7 @@ async def measure(config: Path, snapshot: bytes, following: list[Message]) -> di
         steady = take(messages, round(HALF_LOAD_S * per_s / 2))
         median_s, tail_s = np.quantile(await latencies_s(settings, steady, per_s / 2), [0.5, 0.99])
         resident = worker.metric("process_resident_memory_bytes")
-    journals = [upkeep.listing(settings, *found).journal async for found in upkeep.stored_sites(settings)]
+    journals = [admin.listing(settings, *found).journal async for found in admin.stored_sites(settings)]
     async with running_worker(config) as successor:
         return {
             "Sites on partitions": f"{len(site_ids):,} on {settings.kafka.partitions}",

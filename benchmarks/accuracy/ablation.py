@@ -6,10 +6,10 @@ from unittest.mock import patch
 
 import numpy as np
 
-from galecast_models.tlgp.blend import Blend
-from galecast_models.tlgp.local_gp import LocalGp
+from galecast_models.tlgp.blend.stage import Blend
 from galecast_models.tlgp.model import Tlgp
-from galecast_models.tlgp.weather_stage import WeatherStage
+from galecast_models.tlgp.residual.local_gp import LocalGp
+from galecast_models.tlgp.weather.stage import WeatherStage
 
 
 def _nothing(*_: object) -> None:

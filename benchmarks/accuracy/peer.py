@@ -5,7 +5,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from benchmarks.accuracy.farm import PROBABILITIES, WARM_UP_DAYS, Farm, Places
-from galecast.engine.runs import Runs
+from galecast.engine.nwp.runs import Runs
 from galecast_models.interface import HOUR_S, Field, Floats
 
 RETRAIN_DAYS = 30

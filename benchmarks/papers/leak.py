@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.papers.replay import WARM_UP_DAYS, Farm
 from galecast_models import scores
+from galecast_models.baselines import wavelet
+from galecast_models.baselines.history import bridged
+from galecast_models.baselines.regression.interface import Data, scaling, standardised
 from galecast_models.interface import HOUR_S, Arrays, Floats
-from galecast_models.published import wavelet
-from galecast_models.published.history import bridged
-from galecast_models.regression.interface import Data, scaling, standardised
 
 MONTH_HOURS = 30 * 24
 

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.sites import read_site
-from galecast.engine.guard import REFIT_DELAY_S
-from galecast.engine.measurement import POWER_RANGE
-from galecast.engine.runs import Runs
+from galecast.engine.forecast.guard import REFIT_DELAY_S
+from galecast.engine.nwp.runs import Runs
+from galecast.engine.scada.measurement import POWER_RANGE
 from galecast.messages.inputs import Reading, WeatherRun
+from galecast_models.baselines.weather import STUCK_S
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Field, Floats, Model, ModelSpec, Observation, Weather
-from galecast_models.published.weather import STUCK_S
 
 WARM_UP_DAYS = 90
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from galecast_models.baselines.classic import ClassicTlgp
+from galecast_models.baselines.corrected import GpCSpeed, SblCs
+from galecast_models.baselines.pipeline import Pipeline
+from galecast_models.baselines.regression.gaussian import GaussianProcess
+from galecast_models.baselines.regression.interface import Data, Predictor, Regressor, with_noise
+from galecast_models.baselines.regression.scikit import Perceptron
+from galecast_models.baselines.stages import Stage
+from galecast_models.baselines.weather import WeatherModel
 from galecast_models.interface import Arrays, Model
 from galecast_models.kernels import RATIONAL_QUADRATIC
 from galecast_models.optimisers import pso
-from galecast_models.published.classic import ClassicTlgp
-from galecast_models.published.corrected import GpCSpeed, SblCs
-from galecast_models.published.pipeline import Pipeline
-from galecast_models.published.stages import Stage
-from galecast_models.published.weather import WeatherModel
 from galecast_models.registry import model_class
-from galecast_models.regression.gaussian import GaussianProcess
-from galecast_models.regression.interface import Data, Predictor, Regressor, with_noise
-from galecast_models.regression.scikit import Perceptron
 
 
 class LeastSquares(Regressor):

@@ -13,7 +13,7 @@ from datetime import UTC, datetime, timedelta
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from galecast.demo import sample
-from galecast.kafka.feeding import publish
+from galecast.feeding.producer import publish
 from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.kafka import KafkaSettings
 from galecast.settings.loading import Settings, load_settings

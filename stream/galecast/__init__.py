@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING
 from galecast.errors import GalecastError, InputError
 
 if TYPE_CHECKING:
-    from galecast.backtesting.api import backtest, feed
+    from galecast.backtesting.api import backtest
     from galecast.backtesting.result import BacktestResult
+    from galecast.feeding.api import feed
     from galecast.messages.forecast import Forecast
 
 __all__ = ["BacktestResult", "Forecast", "GalecastError", "InputError", "backtest", "feed"]
 
-# Loaded on first use: the command line must limit BLAS's threads before numpy is imported.
+# Loaded on first use: the command line must limit BLAS's threads before numpy is imported. No module may share one of
+# these names, because importing it would replace the attribute.
 _HOMES = {
     "BacktestResult": "backtesting.result",
     "Forecast": "messages.forecast",
     "backtest": "backtesting.api",
-    "feed": "backtesting.api",
+    "feed": "feeding.api",
 }
 
 if not TYPE_CHECKING:  # a type checker would let any misspelt name through

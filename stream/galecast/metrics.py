@@ -93,7 +93,7 @@ class Metrics:
         for reason in Reason:
             self.rejected.labels(reason)
 
-    def show(self, site_id: str, gauges: SiteGauges) -> None:
+    def set_site(self, site_id: str, gauges: SiteGauges) -> None:
         self._sites[site_id] = gauges
 
     def forget(self, site_id: str) -> None:

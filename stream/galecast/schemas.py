@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from galecast.kafka.rejections import Rejection
+from galecast.messages.forecast_schema import ForecastMessage
 from galecast.messages.inputs import Reading, Schedule, WeatherRun
-from galecast.messages.published import ForecastMessage
+from galecast.messages.rejections import Rejection
 from galecast.settings.kafka import KafkaSettings, Role
 
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"

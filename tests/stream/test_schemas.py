@@ -9,9 +9,9 @@ from jsonschema import Draft7Validator, Draft202012Validator
 from galecast import schemas
 from galecast.engine.site import Site
 from galecast.errors import Reason, Rejected
-from galecast.kafka.rejections import Rejection
 from galecast.messages.inputs import Reading, Schedule
 from galecast.messages.parsing import encode
+from galecast.messages.rejections import Rejection
 from galecast.settings.site import SiteSettings
 from tests.support.farm import CAPACITY_KW, START, STEP, synthetic_farm
 

@@ -17,7 +17,7 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from prometheus_client.parser import text_string_to_metric_families
 
 from galecast.engine.site import Site
-from galecast.kafka.feeding import publish
+from galecast.feeding.producer import publish
 from galecast.kafka.topics import partition_of
 from galecast.messages.inputs import WeatherRun
 from galecast.messages.parsing import encode

@@ -19,10 +19,11 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.producer.sender import TxnOffsetCommitHandler
 
 from galecast.cli.app import main
-from galecast.engine.refit import Refit
+from galecast.engine.forecast.refit import Refit
 from galecast.engine.site import Site
-from galecast.kafka import service, stored
-from galecast.kafka.shard import Shard
+from galecast.service import worker
+from galecast.service.shard import Shard
+from galecast.service.state import records
 
 HOOKS = Path(os.environ["HOOKS"])
 
@@ -76,8 +77,8 @@ if __name__ == "__main__":
     Shard.restore = held("restore", Shard.restore)
     AIOKafkaProducer.commit_transaction = held_commit(AIOKafkaProducer.commit_transaction)
     TxnOffsetCommitHandler.handle_response = failing_offsets(TxnOffsetCommitHandler.handle_response)
-    stored.CHUNK_BYTES = int(number("chunk-bytes") or stored.CHUNK_BYTES)
+    records.CHUNK_BYTES = int(number("chunk-bytes") or records.CHUNK_BYTES)
     if number("poison"):
         Site.apply = poisoned(Site.apply, number("poison"))
-    service.serve = partial(service.serve, clock=lambda: time.time() + (number("clock") or 0))
+    worker.serve = partial(worker.serve, clock=lambda: time.time() + (number("clock") or 0))
     main()

@@ -8,12 +8,12 @@ from unittest.mock import patch
 
 import numpy as np
 
-from galecast.engine.runs import Runs
-from galecast.engine.snapshot import pack, unpack
+from galecast.engine.nwp.runs import Runs
+from galecast.engine.state.snapshot import pack, unpack
 from galecast.messages.inputs import WeatherRun
+from galecast_models.baselines.regression import sparse
 from galecast_models.interface import DAY_S, HOUR_S, ModelSpec, Observation
 from galecast_models.registry import model_class
-from galecast_models.regression import sparse
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 
 SPEC = ModelSpec(600, 36, (0.05, 0.25, 0.5, 0.75, 0.95))

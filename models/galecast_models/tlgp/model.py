@@ -16,17 +16,18 @@ from galecast_models.interface import (
     Weather,
 )
 from galecast_models.state import ArrayState, nest, part
-from galecast_models.tlgp import outlook, tuning
-from galecast_models.tlgp.blend import Blend
-from galecast_models.tlgp.cases import Sheet
+from galecast_models.tlgp.blend.anchors import Leads
+from galecast_models.tlgp.blend.distribution import Resampler, mean_above
+from galecast_models.tlgp.blend.history import READ_POWER, History
+from galecast_models.tlgp.blend.pending import Sheet
+from galecast_models.tlgp.blend.stage import Blend
+from galecast_models.tlgp.blend.weather_only import Unaided
 from galecast_models.tlgp.flatness import FlatWatch
-from galecast_models.tlgp.history import READ_POWER, History
-from galecast_models.tlgp.leads import Leads
-from galecast_models.tlgp.local_gp import Hyperparameters, LocalGp
-from galecast_models.tlgp.outlook import Outlook, lay_outlook
-from galecast_models.tlgp.quantiles import Resampler, mean_above
-from galecast_models.tlgp.unaided import Unaided
-from galecast_models.tlgp.weather_stage import WeatherSpan, WeatherStage
+from galecast_models.tlgp.residual import tuning
+from galecast_models.tlgp.residual.local_gp import Hyperparameters, LocalGp
+from galecast_models.tlgp.weather import outlook
+from galecast_models.tlgp.weather.outlook import Outlook, lay_outlook
+from galecast_models.tlgp.weather.stage import WeatherSpan, WeatherStage
 
 BLOCK_S = 12 * HOUR_S  # how often the weather stage learns
 WARM_UP_S = 7 * DAY_S

@@ -1,4 +1,4 @@
-"""`backtest` and `feed`, for Python and for the commands of the same names."""
+"""`backtest`, for Python and for the command of the same name."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
@@ -9,19 +9,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from galecast.backtesting.cases import Cases
-from galecast.backtesting.choosing import File, Files, choose, paths, seconds_in
-from galecast.backtesting.export import check_outputs, forecast_writer, output_file
-from galecast.backtesting.figures import WindSeen
+from galecast.backtesting.export import forecast_writer
 from galecast.backtesting.replay import Replay
-from galecast.backtesting.report import render_report
+from galecast.backtesting.report.figures import WindSeen
+from galecast.backtesting.report.page import render_report
 from galecast.backtesting.result import BacktestResult
 from galecast.backtesting.scoring import score
-from galecast.backtesting.watching import Watcher
 from galecast.errors import InputError
 from galecast.files.arrivals import SiteFiles
+from galecast.files.output import check_outputs, output_file
+from galecast.files.selection import File, Files, paths, seconds_in, select_site
 from galecast.messages.forecast import Forecast
-from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.loading import Settings
+from galecast.terminal import ProgressReporter
 from galecast.times import format_duration, from_epoch
 from galecast_models.interface import DAY_S
 from galecast_models.registry import MODEL_NAMES
@@ -65,9 +65,9 @@ def backtest(
         raise InputError("a backtest needs readings: give --scada")
     written = paths([out for out in (forecasts, report) if out and not callable(out)])
     check_outputs(written, paths(scada) + paths(nwp) + paths(None if isinstance(config, Settings) else config))
-    watcher = Watcher(progress)
-    files = choose(config, site, capacity_kw, overrides).read(scada, nwp)
-    watcher.say(files.summary())
+    reporter = ProgressReporter(progress)
+    files = select_site(config, site, capacity_kw, overrides).read(scada, nwp)
+    reporter.say(files.summary())
     replays = [Replay(files, name) for name in names or [files.site.model]]
     every_s, since = _origin_spacing(files, every_s), _first_scored(files, warm_up_s)
     wind = WindSeen(replays[0].site)
@@ -80,9 +80,9 @@ def backtest(
         stack.enter_context(threadpool_limits(1))
         for replay in replays:
             listeners = [*([sink] if callable(sink) else []), *([wind.add] if page and not cases else [])]
-            with watcher.bar(replay.model, files.count()) as advance:
+            with reporter.bar(replay.model, files.count()) as advance:
                 cases[replay.model] = replay.run(every_s, since, listeners, advance)
-            watcher.say(replay.summary())
+            reporter.say(replay.summary())
         first = cases[replays[0].model]
         scores = {name: score(own, None if own is first else first) for name, own in cases.items()}
         summary = (*files.summary(), *(line for replay in replays for line in replay.summary()))
@@ -90,41 +90,6 @@ def backtest(
         if page:
             page.write(render_report(result, cases, files, wind).encode(errors="replace"))
     return result
-
-
-def feed(
-    scada: Files = None,
-    nwp: Files = None,
-    *,
-    config: File | Settings | None = None,
-    site: str | None = None,
-    capacity_kw: float | None = None,
-    overrides: Mapping[str, object] | None = None,
-    history: bool = False,
-    speed: float | None = None,
-    dry_run: Callable[[Reading | WeatherRun], object] | None = None,
-    progress: bool = False,
-) -> int:
-    """Publish files to the input topics in the order in which they would have arrived, and count the messages.
-
-        feed("last-year.csv", "nwp.csv", config="galecast.toml", history=True)
-
-    The messages are those of `backtest`, which explains the arguments that they share. With `history` the service
-    learns from the readings and publishes nothing. `speed` paces them at that many times real time. `dry_run` is a
-    function to call with each message, in place of Kafka.
-
-    Raises `InputError` for bad files or settings, and `GalecastError` if Kafka cannot be reached.
-    """
-    from galecast.backtesting.sending import paced, send  # a backtest is spared the import of asyncio
-
-    if speed is not None and not speed > 0:
-        raise InputError("speed must be above 0")
-    watcher = Watcher(progress)
-    choice = choose(config, site, capacity_kw, overrides)
-    files = choice.read(scada, nwp)
-    watcher.say(files.summary())
-    with Watcher(progress and dry_run is None).bar("feeding", files.count()) as advance:
-        return send(choice.settings, paced(files, history, speed, advance), dry_run)
 
 
 def _model_names(models: str | Sequence[str]) -> list[str]:

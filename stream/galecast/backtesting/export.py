@@ -11,7 +11,8 @@ from typing import BinaryIO, TypeAlias
 import numpy as np
 import orjson
 
-from galecast.errors import GalecastError, InputError
+from galecast.errors import InputError
+from galecast.files.output import output_file
 from galecast.messages.forecast import Forecast
 from galecast.times import format_time, from_epoch
 from galecast_models.interface import Floats
@@ -21,27 +22,6 @@ Writer: TypeAlias = Callable[[Forecast], object]
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROW_GROUP = 2**17
 _LABELS = ("site", "model", "flags", "origin", "time", "lead_s")
-
-
-def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
-    for place, path in enumerate(outputs):
-        if path.resolve() in [other.resolve() for other in inputs + outputs[:place]]:
-            raise InputError(f"{path} is named twice, and writing it would destroy what it holds")
-
-
-@contextmanager
-def output_file(path: Path) -> Iterator[BinaryIO]:
-    try:
-        file = path.open("wb")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    try:
-        with file:
-            yield file
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise GalecastError(f"cannot write {path}: {error.strerror}") from None
 
 
 @contextmanager

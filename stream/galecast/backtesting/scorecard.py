@@ -7,7 +7,7 @@ import numpy as np
 
 from galecast.backtesting.cases import Cases, Leads
 from galecast.backtesting.scoring import Scores, score
-from galecast.engine.measurement import POWER_RANGE
+from galecast.engine.scada.measurement import POWER_RANGE
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Message, Reading
 from galecast.settings.site import SiteSettings

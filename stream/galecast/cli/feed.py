@@ -26,7 +26,7 @@ def feed(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the messages as JSON lines instead.")] = False,
 ) -> None:
     """Publish files to the input topics, in the order in which they would have arrived."""
-    from galecast.backtesting import api
+    from galecast.feeding import api
 
     def show(message: Message) -> None:
         sys.stdout.buffer.write(encode(message) + b"\n")

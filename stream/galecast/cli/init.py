@@ -23,13 +23,13 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the settings file if there is one.")] = False,
 ) -> None:
     """Inspect a SCADA export, and write commented settings for it."""
-    from galecast.backtesting.export import check_outputs, output_file
-    from galecast.backtesting.first_settings import first_settings
+    from galecast.files.output import check_outputs, output_file
+    from galecast.starter_settings import starter_settings
 
     check_outputs([config], files)
     if config.exists() and not force:
         raise InputError(f"{config} is already there: name another with --config, or replace it with --force")
-    draft = first_settings(files, site, capacity_kw, options.overrides(assignments))
+    draft = starter_settings(files, site, capacity_kw, options.overrides(assignments))
     with output_file(config) as file:
         file.write(draft.text.encode())
     shown = [] if config == options.DEFAULT_CONFIG else ["--config", str(config)]

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from galecast.kafka import service
 from galecast.logs import log_to_stderr
+from galecast.service import worker
 from galecast.settings.loading import Settings, load_settings
 
 app = typer.Typer()
@@ -29,4 +29,4 @@ async def _serve_until_signalled(settings: Settings) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    await service.serve(settings, stop=stop)
+    await worker.serve(settings, stop=stop)

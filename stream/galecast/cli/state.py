@@ -13,10 +13,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from galecast.engine import snapshot
 from galecast.engine.site import Site
+from galecast.engine.state import snapshot
 from galecast.errors import GalecastError, InputError, SnapshotError
-from galecast.kafka import upkeep
+from galecast.service.state import admin
 from galecast.settings.loading import Settings, load_settings
 
 app = typer.Typer(name="state", help="List, export, import and reset the sites' state in Kafka.", no_args_is_help=True)
@@ -32,8 +32,8 @@ def list_sites(
     """Show what is stored for each site, and check it."""
     settings = load_settings(config)
 
-    async def read() -> list[upkeep.Listing]:
-        return sorted([upkeep.listing(settings, *found) async for found in upkeep.stored_sites(settings)])
+    async def read() -> list[admin.Listing]:
+        return sorted([admin.listing(settings, *found) async for found in admin.stored_sites(settings)])
 
     rows = asyncio.run(read())
     if not rows:
@@ -41,7 +41,7 @@ def list_sites(
     elif as_json:
         print("\n".join(json.dumps(row._asdict()) for row in rows))
     else:
-        table = Table(*(name.replace("_", " ") for name in upkeep.Listing._fields), box=None)
+        table = Table(*(name.replace("_", " ") for name in admin.Listing._fields), box=None)
         for row in rows:
             table.add_row(*(Text("" if cell is None else str(cell), overflow="fold") for cell in row))
         Console(width=None if sys.stdout.isatty() else 1000).print(table)
@@ -64,9 +64,9 @@ def export(
 
 async def _export(settings: Settings, directory: Path, only: str | None) -> tuple[int, int]:
     written = failed = 0
-    async for _, stored in upkeep.stored_sites(settings, only):
+    async for _, stored in admin.stored_sites(settings, only):
         try:
-            if saved := await asyncio.to_thread(upkeep.export, stored):
+            if saved := await asyncio.to_thread(admin.export, stored):
                 _write(directory / f"{quote(stored.id, safe='')}{_SUFFIX}", saved)
                 written += 1
         except (SnapshotError, OSError) as error:
@@ -103,7 +103,7 @@ def import_sites(
         loaders[loaded.id] = partial(_load, settings, file, site)
         if loaded.resets:
             print(f"{loaded.id}: the settings differ, which resets {'; '.join(loaded.resets)}", file=sys.stderr)
-    asyncio.run(upkeep.import_sites(settings, loaders, replace=yes))
+    asyncio.run(admin.import_sites(settings, loaders, replace=yes))
     print(f"imported {len(loaders)} into {settings.kafka.topic('state')}", file=sys.stderr)
 
 
@@ -128,5 +128,5 @@ def reset(
     settings = load_settings(config)
     if not yes:
         raise InputError(f"this discards all that {site!r} has learnt: `galecast state export` keeps a copy; add --yes")
-    asyncio.run(upkeep.reset_site(settings, site))
+    asyncio.run(admin.reset_site(settings, site))
     print(f"reset {site}", file=sys.stderr)

@@ -11,14 +11,14 @@ import numpy as np
 
 from galecast.engine.site import Site
 from galecast.errors import GalecastError
+from galecast.feeding.producer import publish
 from galecast.kafka.connection import Connection
-from galecast.kafka.feeding import publish
-from galecast.kafka.service import serve
 from galecast.messages.forecast import Flag, Forecast, Interval, Ramps
+from galecast.messages.forecast_schema import ForecastMessage
 from galecast.messages.inputs import Message
 from galecast.messages.parsing import kind_of
-from galecast.messages.published import ForecastMessage
 from galecast.metrics import Metrics, SiteGauges
+from galecast.service.worker import serve
 from galecast.settings.loading import Settings
 from galecast.web.fleet import Fleet
 from galecast.web.server import http_server
@@ -75,7 +75,7 @@ async def in_process(settings: Settings) -> AsyncIterator[Pipeline]:
             metrics.messages.labels(kind_of(message)).inc()
             for forecast in published:
                 metrics.forecasts.inc()
-                metrics.show(site.id, SiteGauges.of(site))
+                metrics.set_site(site.id, SiteGauges.of(site))
                 fleet.update(site.id, site_view(site))
                 forecasts.put_nowait(forecast)
 

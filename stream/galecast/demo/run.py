@@ -18,9 +18,9 @@ from galecast.demo import sample
 from galecast.demo.display import Display
 from galecast.demo.pipelines import Pipeline, in_process, through_kafka
 from galecast.demo.script import Script
-from galecast.kafka.warming import warm_up
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Message
+from galecast.service.warm_up import warm_up
 from galecast.settings.http import HttpSettings
 from galecast.settings.kafka import KafkaSettings
 from galecast.settings.loading import Settings, load_settings

@@ -4,15 +4,15 @@ import math
 from datetime import datetime
 from typing import Any, Self
 
-from galecast.engine import snapshot
-from galecast.engine.conditions import Conditions
-from galecast.engine.guard import GuardedModel
-from galecast.engine.measurement import Measurement, conflict, measure, step_of, too_late
-from galecast.engine.publishing import Publisher
-from galecast.engine.recent import RecentReadings
-from galecast.engine.runs import Runs
-from galecast.engine.skill import LiveSkill
-from galecast.engine.turbines import Turbines
+from galecast.engine.forecast.guard import GuardedModel
+from galecast.engine.forecast.publisher import Publisher
+from galecast.engine.forecast.skill import LiveSkill
+from galecast.engine.nwp.runs import Runs
+from galecast.engine.scada.conditions import Conditions
+from galecast.engine.scada.measurement import Measurement, conflict, measure, step_of, too_late
+from galecast.engine.scada.recent import RecentReadings
+from galecast.engine.scada.turbines import Turbines
+from galecast.engine.state import snapshot
 from galecast.errors import InputError, Reason, Rejected, SnapshotError
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Message, Reading, Tick, WeatherRun

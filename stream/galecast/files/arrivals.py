@@ -11,9 +11,9 @@ import numpy as np
 
 from galecast.errors import InputError
 from galecast.files.account import Account
-from galecast.files.nwp import read_nwp
-from galecast.files.nwp_columns import SECTION as NWP_SECTION
-from galecast.files.scada import ScadaFiles
+from galecast.files.nwp.columns import SECTION as NWP_SECTION
+from galecast.files.nwp.reader import read_nwp
+from galecast.files.scada.reader import ScadaFiles
 from galecast.files.series import NwpSeries, ScadaSeries
 from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.site import SiteSettings

@@ -1,5 +1,1 @@
-"""The engine driven by Apache Kafka, exactly once.
-
-`service` joins the group and runs a `partition` for each number that it is given. That merges the two inputs (`inbox`),
-applies them to its sites (`shard`), and commits what comes out, with the sites' state (`stored`), in one transaction.
-"""
+"""Kafka clients that connect, read, and commit transactions. Nothing here knows what a site is."""

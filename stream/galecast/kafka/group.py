@@ -11,7 +11,7 @@ from aiokafka.errors import InconsistentGroupProtocolError, InvalidSessionTimeou
 
 from galecast.errors import InputError
 from galecast.kafka.connection import REQUEST_TIMEOUT_S, Connection
-from galecast.kafka.inbox import FEEDS
+from galecast.settings.kafka import FEEDS
 
 log = logging.getLogger(__name__)
 

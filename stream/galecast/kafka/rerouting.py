@@ -1,4 +1,4 @@
-"""The header on a record that a worker has passed on to its site's partition."""
+"""The header on a record that a worker has passed on to the partition that its key belongs on."""
 
 import struct
 from collections.abc import Iterable

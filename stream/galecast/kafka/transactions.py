@@ -5,19 +5,20 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from galecast.kafka.connection import Connection
-from galecast.kafka.inbox import FEEDS
 from galecast.kafka.rerouting import Detour
-from galecast.kafka.stored import Record
 from galecast.kafka.topics import partition_of
-from galecast.settings.kafka import KafkaSettings, Role
+from galecast.settings.kafka import FEEDS, KafkaSettings, Role
 
 _TIMEOUT_S = 60
 _RETRY_MS = 20  # the broker refuses a transaction until it has finished with the last
+
+Record: TypeAlias = tuple[bytes, bytes | None]
+"""A key and a value; None is a tombstone."""
 
 
 class Outbox:

@@ -10,6 +10,9 @@ from galecast.settings.base import Duration, Section
 
 Role: TypeAlias = Literal["scada", "nwp", "forecasts", "rejected", "state", "status"]
 ROLES: tuple[Role, ...] = get_args(Role)
+Feed: TypeAlias = Literal["scada", "nwp"]
+"""The role of an input topic."""
+FEEDS: tuple[Feed, ...] = get_args(Feed)
 _TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=230)]  # Kafka's rule, with room for a role
 
 

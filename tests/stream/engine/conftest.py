@@ -6,7 +6,7 @@ from tests.support.sites import Echo, Weathervane
 @pytest.fixture
 def use_model(monkeypatch):
     """Make every site run the given class, whatever its settings name."""
-    return lambda model: monkeypatch.setattr("galecast.engine.guard.model_class", lambda name: model)
+    return lambda model: monkeypatch.setattr("galecast.engine.forecast.guard.model_class", lambda name: model)
 
 
 @pytest.fixture

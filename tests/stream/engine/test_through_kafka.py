@@ -1,7 +1,7 @@
 import json
 
+from galecast.messages.forecast_schema import ForecastMessage
 from galecast.messages.inputs import Schedule
-from galecast.messages.published import ForecastMessage
 from tests.support.farm import CAPACITY_KW, START, synthetic_farm
 from tests.support.kafka_rig import Rig
 from tests.support.sites import at, changed

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from galecast.errors import Reason
 from galecast.messages.forecast import Flag
+from galecast.messages.forecast_schema import ForecastMessage
 from galecast.messages.inputs import Reading, Schedule, WeatherRun
 from galecast.messages.parsing import parse
-from galecast.messages.published import ForecastMessage
 
 REFERENCE = (Path(__file__).parents[3] / "docs" / "messages.md").read_text(encoding="utf-8")
 

@@ -1,0 +1,1 @@
+"""The second stage: a temporally local GP on the outlook's errors."""

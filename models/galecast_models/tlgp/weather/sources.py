@@ -1,0 +1,91 @@
+"""A weather GP for each NWP source, and their mixture by each one's record."""
+
+import json
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import nnls
+
+from galecast_models.interface import DAY_S, Arrays, Floats
+from galecast_models.state import nest, part
+from galecast_models.tlgp.weather.gp import POWER, WeatherGp
+
+MOST_REMEMBERED = 12  # sources, after which the one that has been away longest makes room
+RECORD_HALF_LIFE_S = 120 * DAY_S
+UNPROVEN_ERROR, UNPROVEN_S = 0.25, DAY_S  # a newcomer starts with a day's record of poor forecasts
+LEAST_SHARE = 1e-3  # so that the worst source takes over where it is the only one
+
+
+class Sources:
+    def __init__(self, step_s: int) -> None:
+        self._step_s = step_s
+        self._gps: dict[str, WeatherGp] = {}
+        self._last_seen = np.zeros(0)
+        self._products = np.zeros((0, 0))  # Σ eᵢeⱼ of the errors in power, over steps where both had a value
+        self._counts = np.zeros((0, 0))
+
+    def learn(self, inputs: dict[str, tuple[Floats, Floats]], targets: Floats, step: int) -> None:
+        """`inputs` has each source's inputs, and the trust in each point: 0 where the source has nothing."""
+        inputs = {name: pair for name, pair in inputs.items() if pair[1].any()}
+        for name in inputs:
+            self._admit(name, step)
+        errors, seen = np.zeros((2, len(self._gps), len(targets)))
+        for place, (name, gp) in enumerate(self._gps.items()):
+            if name in inputs:
+                points, trust = inputs[name]
+                seen[place] = trust > 0
+                errors[place] = gp.learn(points, targets, trust)[:, POWER] * seen[place]
+        together = seen @ seen.T
+        kept = 0.5 ** (together * self._step_s / RECORD_HALF_LIFE_S)
+        self._products = kept * self._products + errors @ errors.T
+        self._counts = kept * self._counts + together
+
+    def predict(self, name: str, inputs: Floats) -> Floats:
+        return (self._gps.get(name) or WeatherGp(self._step_s)).predict(inputs)
+
+    def shares(self, names: list[str]) -> Floats:
+        """The non-negative mixture with the least error on record. Sources that err alike share one vote."""
+        if len(names) == 1:
+            return np.ones(1)
+        places = [list(self._gps).index(name) if name in self._gps else -1 for name in names]
+        products, counts = (np.pad(table, (0, 1))[np.ix_(places, places)] for table in (self._products, self._counts))
+        unproven = UNPROVEN_S / self._step_s
+        variances = (products.diagonal() + unproven * UNPROVEN_ERROR**2) / (counts.diagonal() + unproven)
+        scales = np.sqrt(np.outer(variances, variances))
+        covariance = (products + unproven * 0.7 * scales) / (counts + unproven)
+        # Pairs are seen over different steps, so together they need not make a valid covariance.
+        np.fill_diagonal(covariance, variances)
+        values, vectors = np.linalg.eigh(covariance)
+        factor = cholesky(vectors * np.maximum(values, 0.02 * variances.min()) @ vectors.T)
+        # Minimising wᵀCw − 2·1ᵀw over w ≥ 0 gives the best mixture up to its sum.
+        weights = nnls(factor, solve_triangular(factor, np.ones(len(names)), trans="T"))[0]
+        shares: Floats = weights / weights.sum() + LEAST_SHARE
+        return shares
+
+    def save(self) -> Arrays:
+        names = np.frombuffer(json.dumps(list(self._gps)).encode(), np.uint8)
+        record = {"last_seen": self._last_seen, "products": self._products, "counts": self._counts}
+        gps = nest(**{str(place): gp.save() for place, gp in enumerate(self._gps.values())})
+        return {"names": names} | {name: table.copy() for name, table in record.items()} | gps
+
+    def restore(self, state: Arrays) -> None:
+        for place, name in enumerate(json.loads(state["names"].tobytes())):
+            self._gps[name] = WeatherGp(self._step_s)
+            self._gps[name].restore(part(state, str(place)))
+        self._last_seen, self._products, self._counts = (state[n].copy() for n in ("last_seen", "products", "counts"))
+
+    def _admit(self, name: str, step: int) -> None:
+        if name not in self._gps:
+            if len(self._gps) == MOST_REMEMBERED:
+                self._forget(int(self._last_seen.argmin()))
+            self._gps[name] = WeatherGp(self._step_s)
+            self._last_seen, self._products, self._counts = (
+                np.pad(table, (0, 1)) for table in (self._last_seen, self._products, self._counts)
+            )
+        self._last_seen[list(self._gps).index(name)] = step
+
+    def _forget(self, place: int) -> None:
+        del self._gps[list(self._gps)[place]]
+        others = np.arange(len(self._last_seen)) != place
+        self._last_seen = self._last_seen[others]
+        self._products, self._counts = self._products[others][:, others], self._counts[others][:, others]

@@ -1,0 +1,1 @@
+"""From the model's prediction to the forecast that is published."""

@@ -1,0 +1,163 @@
+"""The NWP runs that a site holds, and the weather that they add up to at an origin."""
+
+import json
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from galecast.engine.nwp import run_rows
+from galecast.engine.nwp.interpolation import WIDEST_SPACING_S, close_seams, fill_from_run
+from galecast.engine.nwp.repeats import Repeats, digest_of
+from galecast.errors import Reason, Rejected
+from galecast.messages.inputs import WeatherRun
+from galecast_models.interface import DAY_S, HOUR_S, NO_WEATHER, Arrays, Field, Floats, ModelSpec, Weather
+
+MAX_SOURCES = 8
+# Years of runs can wait for their readings, in 12 MB.
+MAX_HELD_RUNS = 5000
+MAX_HELD_TIMES = 250_000
+REACH_S = DAY_S + 6 * HOUR_S  # a day (of late readings behind, of origins ahead) and room for models to smooth
+
+_Shelf: TypeAlias = dict[tuple[str, int], Floats]
+"""Runs by source and issue time."""
+
+
+class Runs:
+    """Holds each run back until the origin reaches its issue time, so that arriving early changes nothing."""
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self._spec = spec
+        self._day, self._reach = spec.steps(DAY_S), spec.steps(REACH_S)
+        self._waiting: _Shelf = {}
+        self._released: _Shelf = {}
+        self._repeats = Repeats()
+        self._next_release_s = math.inf
+        self._expires = 0
+        self.newest_issue_s = 0
+        """Of any run that has been released, though it may have run out since. 0 for none."""
+        self._build(0)
+
+    def add(self, message: WeatherRun) -> None:
+        key = (message.source, math.ceil(message.issued_at.timestamp()))
+        part = run_rows.from_message(message)
+        if self._repeats.has(digest := digest_of(*key, part)):
+            return
+        run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), part)
+        _check_limits(self._released, self._waiting | {key: run})
+        self._waiting[key] = run
+        self._repeats.note(digest, part[:, 0].max())
+        self._next_release_s = min(self._next_release_s, key[1])
+
+    def advance(self, origin: int) -> None:
+        """Bring `weather` up to a new origin. A run that tells nothing new leaves it the same object."""
+        now_s = origin * self._spec.step_s
+        if origin < self._expires and now_s < self._next_release_s:
+            return
+        is_news = self._release(now_s)
+        if origin >= self._expires or is_news or not _same(self._lay()[0], self.weather):
+            self._build(origin)
+            self._expires = origin + self._day
+            self._repeats.forget_before(self._start * self._spec.step_s - WIDEST_SPACING_S)
+
+    def cover(self, origin: int) -> tuple[int, bool]:
+        """The issue time of the newest run used over the horizon (0 for none), and whether runs reach its end."""
+        first = origin + 1 - self._start
+        return self._newest_issues.item(first), not math.isnan(self._speed.item(first + self._spec.horizon - 1))
+
+    def speed_at(self, step: int) -> float:
+        """The sources' mean wind speed, or NaN, from a day before the origin to the end of the horizon."""
+        return self._speed.item(step - self._start)
+
+    def speeds(self, first: int, count: int) -> Floats:
+        return self._speed[first - self._start : first - self._start + count]
+
+    def save(self) -> Arrays:
+        """The weather is not saved: the released runs give it again."""
+        held = [*self._released.items(), *self._waiting.items()]
+        sources = sorted({source for (source, _), _ in held})
+        index = [(sources.index(source), issued_s, len(rows)) for (source, issued_s), rows in held]
+        return {
+            "sources": np.frombuffer(json.dumps(sources).encode(), np.uint8),
+            "index": np.array(index, np.int64),
+            "counters": np.array([len(self._released), self._start + self._reach, self._expires, self.newest_issue_s]),
+            "repeats": self._repeats.marks,
+            "rows": run_rows.to_integers([rows for _, rows in held]),
+        }
+
+    def restore(self, state: Arrays, saved: ModelSpec) -> None:
+        sources, rows = json.loads(state["sources"].tobytes()), run_rows.from_integers(state["rows"])
+        self._repeats.marks = state["repeats"]
+        released, built_at, expires, self.newest_issue_s = state["counters"].tolist()
+        for place, (source, issued_s, length) in enumerate(state["index"].tolist()):
+            shelf = self._released if place < released else self._waiting
+            shelf[sources[source], issued_s], rows = rows[:length].copy(), rows[length:]
+        self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
+        self._build(built_at * saved.step_s // self._spec.step_s)
+        self._expires = expires if (saved.step_s, saved.horizon) == (self._spec.step_s, self._spec.horizon) else 0
+
+    def _release(self, now_s: int) -> bool:
+        """Release the runs that have been issued, and say whether one is plainly new: its source's newest yet."""
+        is_news = False
+        for key in [key for key in self._waiting if key[1] <= now_s]:
+            run = self._waiting.pop(key)
+            self.newest_issue_s = max(self.newest_issue_s, key[1])
+            if not is_news and run[-1, 0] > now_s:
+                is_news = all(held < key for held in self._released if held[0] == key[0])
+            self._released[key] = run_rows.merge(self._released[key], run) if key in self._released else run
+        self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
+        return is_news
+
+    def _build(self, origin: int) -> None:
+        self._start = origin - self._reach
+        self.weather, issues = self._lay()
+        self._newest_issues = sliding_window_view(issues, self._spec.horizon).max(axis=1).astype(np.int64)
+        speeds = self.weather.span(self._start, len(issues))[..., Field.SPEED]
+        with np.errstate(invalid="ignore"):
+            self._speed: Floats = np.nansum(speeds, axis=0) / np.isfinite(speeds).sum(axis=0)
+
+    def _lay(self) -> tuple[Weather, Floats]:
+        """The weather from `_start`, and the newest issue time behind each of its steps (0 for none)."""
+        times = self._spec.step_s * (self._start + np.arange(2 * self._reach + self._spec.horizon + 1, dtype=float))
+        grids = {source: self._lay_source(source, times) for source in sorted({name for name, _ in self._released})}
+        grids = {source: grid for source, grid in grids.items() if not np.isnan(grid[:, Field.SPEED]).all()}
+        if not grids:
+            return NO_WEATHER, np.zeros(len(times))
+        values = np.stack(list(grids.values()))
+        issues = np.fmax.reduce(times - values[..., Field.LEAD_HOURS] * HOUR_S)
+        for grid in values:
+            close_seams(grid, self._spec.step_s)
+        # A seam takes the issue time of the step before it.
+        latest_known = np.maximum.accumulate(np.where(np.isnan(issues), 0, np.arange(len(times))))
+        covered = ~np.isnan(values[..., Field.SPEED]).all(axis=0)
+        return Weather(self._start, tuple(grids), values), np.where(covered, np.rint(issues[latest_known]), 0)
+
+    def _lay_source(self, source: str, times: Floats) -> Floats:
+        """Fill a grid from the newest run to the oldest, and let go of the rows that no later grid can use."""
+        grid = np.full((len(times), len(Field)), np.nan)
+        # For each field, the time after which no newer run has it. The newest keeps all that is not past.
+        unclaimed_s = np.full(run_rows.VALUES, times[0])
+        for key in sorted((key for key in self._released if key[0] == source), reverse=True):
+            run = self._released.pop(key)
+            low, high = fill_from_run(grid, int(times[0]), self._spec.step_s, key[1], run_rows.with_vectors(run))
+            if (wanted := run_rows.first_value_after(run, unclaimed_s)) is not None:
+                low, high = min(low, max(wanted - 1, 0)), len(run)
+            if low < high:
+                self._released[key] = run[low:high].copy()
+            unclaimed_s = np.maximum(unclaimed_s, run_rows.unbroken_until(run, float(times[-1])))
+        return grid
+
+
+def _check_limits(released: _Shelf, waiting: _Shelf) -> None:
+    if len({source for source, _ in (*released, *waiting)}) > MAX_SOURCES:
+        raise Rejected(Reason.OVER_LIMIT, f"a site can have {MAX_SOURCES} NWP sources at once")
+    runs = [*released.values(), *waiting.values()]
+    if len(runs) > MAX_HELD_RUNS or sum(map(len, runs)) > MAX_HELD_TIMES:
+        limits = f"{MAX_HELD_RUNS} NWP runs and {MAX_HELD_TIMES} valid times"
+        advice = "send the readings that they wait for, then this run again"
+        raise Rejected(Reason.OVER_LIMIT, f"a site can hold {limits}: {advice}")
+
+
+def _same(one: Weather, other: Weather) -> bool:
+    return one.sources == other.sources and np.array_equal(one.values, other.values, equal_nan=True)

@@ -1,0 +1,1 @@
+"""What a site makes of its readings before the model learns them."""

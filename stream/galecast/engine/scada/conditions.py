@@ -1,0 +1,65 @@
+"""The conditions that a site operates under, and what they make of each reading."""
+
+import math
+
+import numpy as np
+
+from galecast.engine.nwp.runs import Runs
+from galecast.engine.scada.dependence import Dependence
+from galecast.engine.scada.measurement import Measurement
+from galecast.engine.scada.recent import RecentReadings
+from galecast.engine.scada.restrictions import Restrictions
+from galecast.engine.scada.sensors import Sensors, Verdict
+from galecast.messages.forecast import Flag
+from galecast.settings.site import SiteSettings
+from galecast_models.interface import Arrays, ModelSpec, Observation
+from galecast_models.state import nest, part
+
+_FLAGS = (Flag.SCADA_MISSING, Flag.SCADA_STUCK, Flag.CURTAILED, Flag.TURBINES_MISSING)
+_STUCK = (Verdict.FROZEN, Verdict.STOPPED)
+_HELD_BACK = Verdict.HELD_BACK
+
+
+class Conditions:
+    def __init__(self, settings: SiteSettings) -> None:
+        self._spec = spec = settings.spec
+        self.ramp_steps = spec.steps(settings.ramp_span.total_seconds())
+        self.restrictions = Restrictions(settings)
+        self.sensors = Sensors(spec, settings.cut_out_speed)
+        self.dependence = Dependence(spec, self.ramp_steps)
+        self._raised: tuple[bool, ...] = (False,) * len(_FLAGS)
+
+    @property
+    def flags(self) -> list[Flag]:
+        """What the origin's reading gave cause for."""
+        return [flag for flag, raised in zip(_FLAGS, self._raised, strict=True) if raised] if any(self._raised) else []
+
+    @property
+    def frozen(self) -> bool:
+        """The origin's power is not what the site delivered."""
+        return self._raised[1] and not self.sensors.stopped_steps
+
+    def observe(self, seen: Measurement, nwp_speed: float, late: bool) -> Observation:
+        """What the model is to learn: possible power, and nothing from a sensor at fault."""
+        share, censored = self.restrictions.possible(seen)
+        verdict, wind_speed = self.sensors.judge(seen, share, censored, nwp_speed, late)
+        stuck = verdict in _STUCK
+        self.restrictions.declare(seen)
+        if not late:
+            self._raised = (math.isnan(seen.power_kw), stuck, censored or verdict is _HELD_BACK, seen.turbines_missing)
+        return Observation(seen.step, math.nan if stuck else share, wind_speed, seen.wind_direction, censored)
+
+    def learn_day(self, recent: RecentReadings, runs: Runs) -> None:
+        explained = self.sensors.nwp_curve.levels(runs.speeds(recent.origin + 1 - recent.length, recent.length))
+        self.dependence.learn_day(recent.uncensored() - (explained if np.isfinite(explained).any() else 0))
+
+    def save(self) -> Arrays:
+        parts = nest(restrictions=self.restrictions.save(), sensors=self.sensors.save(), leads=self.dependence.save())
+        return {"raised": np.array(self._raised), **parts}
+
+    def restore(self, state: Arrays, saved: ModelSpec) -> None:
+        self._raised = tuple(state["raised"].tolist())
+        self.restrictions.restore(part(state, "restrictions"))
+        self.sensors.restore(part(state, "sensors"))
+        if saved.step_s == self._spec.step_s:
+            self.dependence.restore(part(state, "leads"))

@@ -1,0 +1,133 @@
+"""Summing the messages of a site's turbines into the site's own readings."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from galecast.engine.scada.measurement import (
+    POWER_RANGE,
+    Measurement,
+    conflict,
+    in_service_kw,
+    is_at_limit,
+    measure,
+    too_late,
+)
+from galecast.errors import Reason, Rejected
+from galecast.messages.inputs import Reading
+from galecast.settings.site import SiteSettings
+from galecast_models.interface import DAY_S, Arrays
+
+# A turbine's power is remembered in 16 bits: enough to tell a repeat from a conflict, and small at 500 turbines.
+_UNITS_OF_RATED = 25_000
+_UNHEARD, _NULL = -32768, -32767
+_POWER, _AVAILABLE, _LIMIT, _AT_LIMIT, _SPEED, _ANEMOMETERS, _EAST, _NORTH, _LIVE = _SUMS = range(9)
+
+
+class Turbines:
+    """A step is open from its first message until every turbine has reported or a later step begins."""
+
+    def __init__(self, settings: SiteSettings, planned_kw: Callable[[int], float]) -> None:
+        """`planned_kw` gives the capacity that the schedule leaves in service at a step."""
+        self._step_s, self._capacity_kw, self._planned_kw = settings.step_s, settings.capacity_kw, planned_kw
+        self._places = {name: place for place, name in enumerate(sorted(settings.turbines))}
+        self._rated_kw = np.array([settings.turbines[name] for name in self._places], float)
+        self._declared_kw = np.stack([self._rated_kw, self._rated_kw])  # each turbine's latest availability and limit
+        length = DAY_S // self._step_s + 1 if settings.turbines else 0
+        self._steps = np.zeros(length, np.int64)  # this and the next two are rings over the last day
+        self._heard = np.full((length, len(self._places)), _UNHEARD, np.int16)
+        self._sums = np.zeros((length, len(_SUMS)))
+        self.open_steps: set[int] = set()
+
+    def add(self, reading: Reading, newest: int) -> tuple[int, list[Measurement]]:
+        """The reading's step, and the steps that it closes. `newest` is the site's newest step, open or closed."""
+        place = self._places.get(reading.turbine or "")
+        if place is None:
+            raise Rejected(Reason.UNKNOWN_TURBINE, f"{reading.turbine!r} is not among the site's turbines")
+        part = measure(reading, self._step_s, self._rated_kw.item(place))
+        if part.step <= newest - len(self._steps):
+            raise too_late(part.step, self._step_s)
+        if self._is_repeat(part, place):
+            return part.step, []
+        closed = self.close(part.step) if part.step > newest else []
+        if self._count(part, place, is_newest=part.step >= newest):
+            closed += self.close(part.step)
+        return part.step, closed
+
+    def close(self, last: int) -> list[Measurement]:
+        """Close the open steps up to `last`, oldest first."""
+        steps = sorted(step for step in self.open_steps if step <= last)
+        self.open_steps.difference_update(steps)
+        return [self._total(step) for step in steps]
+
+    def save(self) -> Arrays:
+        arrays = {"declared_kw": self._declared_kw, "steps": self._steps, "heard": self._heard, "sums": self._sums}
+        return {"open": np.array(sorted(self.open_steps), np.int64)} | {key: a.copy() for key, a in arrays.items()}
+
+    def restore(self, state: Arrays) -> None:
+        self._declared_kw[:], self._steps[:] = state["declared_kw"], state["steps"]
+        self._heard[:], self._sums[:] = state["heard"], state["sums"]
+        self.open_steps = set(state["open"].tolist())
+
+    def _fingerprint(self, power_kw: float, place: int) -> int:
+        return _NULL if math.isnan(power_kw) else round(power_kw / self._rated_kw.item(place) * _UNITS_OF_RATED)
+
+    def _is_repeat(self, part: Measurement, place: int) -> bool:
+        """Raises `Rejected` for a second, different power."""
+        slot = part.step % len(self._steps)
+        held = self._heard.item(slot, place) if self._steps[slot] == part.step else _UNHEARD
+        if held != _UNHEARD and self._fingerprint(part.power_kw, place) in (held, _NULL):
+            return True
+        if held > _NULL:
+            raise conflict(part.step, self._step_s, round(held * self._rated_kw.item(place) / _UNITS_OF_RATED, 1))
+        return False
+
+    def _count(self, part: Measurement, place: int, is_newest: bool) -> bool:
+        """Add one turbine to its step, and say whether all have now reported."""
+        slot, rated_kw = part.step % len(self._steps), self._rated_kw.item(place)
+        if self._steps[slot] != part.step:
+            self._steps[slot], self._heard[slot], self._sums[slot] = part.step, _UNHEARD, 0
+        self.open_steps.add(part.step)
+        self._heard[slot, place] = self._fingerprint(part.power_kw, place)
+        available_kw = in_service_kw(part.power_kw, part.available_kw, rated_kw)
+        limit_kw = part.limit_kw if part.limit_kw < available_kw else available_kw
+        if is_newest:
+            self._declared_kw[:, place] = available_kw, limit_kw
+        sums = self._sums[slot]
+        sums[_LIVE] += part.publish
+        if not math.isnan(part.power_kw):
+            sums[:_SPEED] += part.power_kw, available_kw, limit_kw, is_at_limit(part.power_kw, limit_kw, available_kw)
+        if not math.isnan(part.wind_speed):
+            sums[_SPEED:_EAST] += part.wind_speed, 1
+        if not math.isnan(angle := math.radians(part.wind_direction)):
+            sums[_EAST:_LIVE] += math.sin(angle), math.cos(angle)
+        return bool(self._heard[slot].min() > _UNHEARD)
+
+    def _total(self, step: int) -> Measurement:
+        """Turbines without a power are taken to do as the others do, as far as they were last known to be able."""
+        slot = step % len(self._steps)
+        power_kw, heard_kw, limit_kw, at_limit, speed, anemometers, east, north, live = self._sums[slot].tolist()
+        missing = self._heard[slot] <= _NULL
+        missing_kw, missing_limit_kw = self._declared_kw[:, missing].sum(axis=1).tolist()
+        available_kw, rated_kw = heard_kw + missing_kw, float(self._rated_kw.sum())
+        # Turbines that are silent during a planned outage are taken to be the ones that are out.
+        running_kw = max(heard_kw, min(available_kw, self._planned_kw(step) / self._capacity_kw * rated_kw))
+        if heard_kw:
+            # Scaled up from next to nothing in service, a little power would become more than any site has.
+            scaled_kw = power_kw * (running_kw / heard_kw)
+            power_kw = min(max(scaled_kw, POWER_RANGE[0] * rated_kw), POWER_RANGE[1] * rated_kw)
+        elif running_kw or missing.all():
+            power_kw = math.nan
+        limit_kw += missing_limit_kw
+        return Measurement(
+            step,
+            power_kw,
+            speed / anemometers if anemometers else math.nan,
+            math.degrees(math.atan2(east, north)) % 360 if east or north else math.nan,
+            math.nan if math.isclose(available_kw, rated_kw) else available_kw / rated_kw * self._capacity_kw,
+            math.nan if math.isclose(limit_kw, available_kw) else limit_kw,
+            publish=live > 0,
+            turbine_at_limit=at_limit > 0,
+            turbines_missing=missing_kw > 0 and not missing.all(),
+        )

@@ -1,0 +1,1 @@
+"""A site's state as bytes, and the migrations from each released format."""

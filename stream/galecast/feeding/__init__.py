@@ -1,0 +1,1 @@
+"""Files published to the input topics."""

@@ -1,0 +1,88 @@
+"""Publishing messages so that the service takes each site's in the order given."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import AsyncIterable, AsyncIterator, Iterable
+from typing import Any, NamedTuple
+
+from aiokafka import AIOKafkaProducer
+
+from galecast.kafka.connection import REQUEST_TIMEOUT_S, one_try
+from galecast.kafka.topics import create_missing, partition_of
+from galecast.messages.inputs import Message, Tick, WeatherRun
+from galecast.messages.parsing import encode
+from galecast.settings.kafka import FEEDS, Feed, KafkaSettings, Role
+from galecast.settings.loading import Settings
+
+_UNACKNOWLEDGED = 5000
+
+
+class _Sent(NamedTuple):
+    feed: Feed
+    timestamp_ms: int
+    acknowledged: asyncio.Future[Any]
+
+
+async def publish(settings: Settings, messages: Iterable[Message] | AsyncIterable[Message]) -> int:
+    """Send messages to the input topics, which are created if need be, and return how many once Kafka has them all."""
+    async with one_try(settings.kafka) as connection:
+        async with connection.admin() as admin:
+            counts = await create_missing(admin, settings.kafka, FEEDS)
+        async with connection.producer() as producer:
+            publisher = _Publisher(producer, settings.kafka, counts)
+            async for message in _each(messages):
+                if not isinstance(message, Tick):  # the service keeps its own time
+                    await publisher.send(message)
+            await publisher.drain(0)
+            return publisher.count
+
+
+class _Publisher:
+    """Records are stamped with the time of sending: Kafka would expire old data stamped with its own."""
+
+    def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSettings, counts: dict[Role, int]) -> None:
+        self.count = 0
+        self._producer = producer
+        self._kafka = kafka
+        self._counts = counts
+        self._timestamp_ms = 0
+        self._last: dict[str, _Sent] = {}
+        self._waiting: deque[asyncio.Future[Any]] = deque()
+
+    async def send(self, message: Message) -> None:
+        feed: Feed = "nwp" if isinstance(message, WeatherRun) else "scada"
+        if (last := self._last.get(message.site)) and last.feed != feed:
+            # The other topic must hold the earlier message before this one can be read, and a tie would not keep order.
+            await _acknowledgement(last.acknowledged)
+            self._timestamp_ms = max(self._timestamp_ms, last.timestamp_ms + (feed == "nwp"))
+        self._timestamp_ms = max(self._timestamp_ms, time.time_ns() // 10**6)
+        key = message.site.encode()
+        acknowledged = await self._producer.send(
+            self._kafka.topic(feed), encode(message), key, partition_of(key, self._counts[feed]), self._timestamp_ms
+        )
+        self._last[message.site] = _Sent(feed, self._timestamp_ms, acknowledged)
+        self._waiting.append(acknowledged)
+        self.count += 1
+        await self.drain(_UNACKNOWLEDGED)
+
+    async def drain(self, leave: int) -> None:
+        while self._waiting and (len(self._waiting) > leave or self._waiting[0].done()):
+            await _acknowledgement(self._waiting.popleft())
+
+
+async def _acknowledgement(sent: asyncio.Future[Any]) -> None:
+    if not sent.done():
+        await asyncio.wait([sent], timeout=REQUEST_TIMEOUT_S)  # an idempotent producer never gives up by itself
+    if not sent.done():
+        raise TimeoutError(f"no acknowledgement in {REQUEST_TIMEOUT_S} s")
+    sent.result()
+
+
+async def _each(messages: Iterable[Message] | AsyncIterable[Message]) -> AsyncIterator[Message]:
+    if isinstance(messages, AsyncIterable):
+        async for message in messages:
+            yield message
+    else:
+        for message in messages:
+            yield message

@@ -1,0 +1,1 @@
+"""Weather files. Start at `reader.py`."""

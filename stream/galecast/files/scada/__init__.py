@@ -1,0 +1,1 @@
+"""SCADA exports. Start at `reader.py`."""

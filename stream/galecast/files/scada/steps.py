@@ -1,0 +1,113 @@
+"""From a file's own step to the site's."""
+
+import numpy as np
+
+from galecast.engine.scada.measurement import SNAP_STEPS
+from galecast.errors import InputError
+from galecast.files.account import Account, is_systematic
+from galecast.files.rows import Rows, starts_of
+from galecast.files.series import Integers, Mask
+from galecast.times import format_duration
+from galecast_models.interface import Floats
+
+DEFAULT_STEP_S = 600
+_ENOUGH_GAPS = 6  # with fewer, rows some steps apart may as well be rows with gaps between them
+_ROUND_STEPS = np.array([60, 120, 300, 600, 900, 1200, 1800, 3600])
+_LEAST_COVER = 0.5
+_STEADY_GAPS = 24  # so many equal gaps in a row are a step, and not lost rows
+_GROUP_SPAN_S = 2**34  # longer than any file, so that a turbine and a time make one number
+_TOO_COARSE = "a step can be 1h at most. If another column has the time of day, set scada_file.time to both"
+
+
+def usual_step(time: Integers, group: Integers, site_step_s: int | None) -> int:
+    """The commonest gap between a turbine's rows, once a logger's jitter is rounded away."""
+    order = np.lexsort([time, group])
+    gaps = np.diff(time[order])[np.diff(group[order]) == 0]
+    gaps = gaps[gaps > 0]
+    for step_s in _ROUND_STEPS:
+        gaps[np.abs(gaps / step_s - 1) <= 0.1] = step_s
+    lengths, counts = np.unique(gaps, return_counts=True)
+    if not len(gaps):
+        return site_step_s or DEFAULT_STEP_S
+    usual = int(lengths[counts.argmax()])
+    if counts.max() < len(gaps) / 2 and np.median(gaps) < _ROUND_STEPS[0]:  # a historian logs when a value changes
+        return round(float(gaps[gaps < DEFAULT_STEP_S].mean()))
+    if site_step_s is None or usual == site_step_s:
+        return usual
+    steps = time / site_step_s
+    mostly_on_grid = np.mean(np.abs(steps - steps.round()) <= SNAP_STEPS) > 0.7
+    is_plain = counts.max() >= max(_ENOUGH_GAPS, len(gaps) / 2) and not (usual < site_step_s and mostly_on_grid)
+    return site_step_s if mostly_on_grid and not is_plain else usual
+
+
+def interval_lengths(time: Integers, group: Integers, usual_s: int, are_starts: bool) -> Integers:
+    """For each row, in a file that may go over from one step to another, as meters did from hours to quarters."""
+    keys, key_of_row = np.unique(group * _GROUP_SPAN_S + time, return_inverse=True)
+    gaps = np.diff(keys)
+    run = np.cumsum(starts_of(gaps)) - 1
+    steady = np.flatnonzero((np.bincount(run)[run] >= _STEADY_GAPS) & (gaps <= _ROUND_STEPS[-1]))
+    if not len(steady):
+        return np.full(len(time), usual_s)
+    # Each row goes by the last steady stretch of its own turbine, or else by the next.
+    last = (np.searchsorted(steady, key_of_row - (not are_starts), side="right") - 1).clip(0)
+    last += (keys[steady[last]] // _GROUP_SPAN_S < group) & (last < len(steady) - 1)
+    lengths: Integers = gaps[steady[last]]
+    return lengths
+
+
+def snap(rows: Rows, step_s: int, account: Account) -> Rows:
+    """Move times that are a little off their grid onto it. Rows finer than the step keep their own grid."""
+    length = rows.time - rows.since
+    if (length > step_s * (1 + SNAP_STEPS)).any():
+        longest, step = format_duration(int(length.max())), format_duration(step_s)
+        advice = f'set step = "{longest}"' if length.max() <= _ROUND_STEPS[-1] else _TOO_COARSE
+        raise InputError(f"{account.name} has a row every {longest}, but the site's step is {step}: {advice}")
+    grid = np.where(_is_finer(rows, step_s), length, step_s)
+    nearest = (rows.time + grid // 2) // grid * grid
+    off_grid = np.abs(rows.time - nearest) > SNAP_STEPS * grid
+    time = np.where(off_grid | (grid < _ROUND_STEPS[0]), rows.time, nearest)
+    off_grid &= grid == step_s
+    if is_systematic(off_grid):
+        # Hourly data from a half-hour zone, say. Moving forward shows no forecast anything from its future.
+        account.note(f"times lie between the {format_duration(step_s)} steps of UTC: each moves to the next step")
+        time, off_grid = np.where(off_grid, -(-time // step_s) * step_s, time), np.zeros(len(rows), bool)
+    rows.time, rows.since = time, time - grid
+    return rows.skip(off_grid, f"too far from the {format_duration(step_s)} steps", account)
+
+
+def average(rows: Rows, step_s: int, account: Account) -> Rows:
+    """Average finer rows over the step in which they end, so that no step holds anything from after its end."""
+    finer = _is_finer(rows, step_s)
+    if not finer.any():
+        return rows
+    lengths = " and ".join(map(format_duration, np.unique((rows.time - rows.since)[finer]).tolist()))
+    account.note(f"rows every {lengths} are averaged up to the {format_duration(step_s)} step")
+    end = -(-rows.time // step_s) * step_s
+    order = np.lexsort([rows.group, end])
+    rows, end = rows.take(order), end[order]
+    starts = starts_of(end, rows.group)
+    bins = np.cumsum(starts) - 1
+    seconds = (rows.time - rows.since).astype(float)
+    fields = {name: mean_by_bin(name, values, bins, seconds) for name, values in rows.fields.items()}
+    thin = np.bincount(bins, seconds) < _LEAST_COVER * step_s
+    fields["power_kw"][np.bincount(bins, seconds * ~np.isnan(rows.fields["power_kw"])) < _LEAST_COVER * step_s] = np.nan
+    account.count("skipped: in a step that is less than half covered", rows.place, thin[bins])
+    return Rows(end[starts], end[starts] - step_s, rows.group[starts], rows.place[starts], fields).take(~thin)
+
+
+def mean_by_bin(field: str, values: Floats, bins: Integers, weights: Floats) -> Floats:
+    """Of the values that are there. Directions are averaged as vectors."""
+    known = ~np.isnan(values)
+    total = np.bincount(bins, weights * known)
+
+    def mean(terms: Floats) -> Floats:
+        sums = np.bincount(bins, weights * np.where(known, terms, 0))
+        return sums / np.where(total > 0, total, np.nan)
+
+    if field != "wind_direction":
+        return mean(values).round(6)
+    return np.degrees(np.arctan2(mean(np.sin(np.radians(values))), mean(np.cos(np.radians(values))))).round(6) % 360
+
+
+def _is_finer(rows: Rows, step_s: int) -> Mask:
+    return rows.time - rows.since < step_s * (1 - SNAP_STEPS / 2)

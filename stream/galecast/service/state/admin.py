@@ -1,0 +1,122 @@
+"""Reading and replacing sites' state by hand, whether or not workers are running."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from functools import partial
+from itertools import count
+from typing import NamedTuple
+
+from galecast.engine.site import Site
+from galecast.engine.state import snapshot
+from galecast.errors import InputError, SnapshotError
+from galecast.kafka.connection import KAFKA_FAILURES, Connection, one_try
+from galecast.kafka.reader import open_ends
+from galecast.kafka.topics import existing_counts, partition_of
+from galecast.kafka.transactions import Outbox, Record, open_writer
+from galecast.service.state.records import Base, StoredSite, base_records, held_record
+from galecast.service.state.restore import engine_settings, read_state, replay
+from galecast.service.topic_checks import prepare_topics
+from galecast.settings.loading import Settings
+
+_TRIES = 4  # a worker that is starting may fence this writer in turn
+
+
+class Listing(NamedTuple):
+    site: str
+    partition: int
+    snapshot_origin: str | None
+    journal: int
+    held: int
+    bytes: int
+    problem: str | None
+
+
+async def stored_sites(settings: Settings, only: str | None = None) -> AsyncIterator[tuple[int, StoredSite]]:
+    """Each with its partition. It looks on all of them, so it works after their number has changed."""
+    async with one_try(settings.kafka) as connection, connection.admin() as admin, open_ends(connection) as ends:
+        for number in range((await existing_counts(admin, settings.kafka)).get("state", 0)):
+            sites = await read_state(connection, ends, number, None if only is None else {only})
+            for site_id in sorted(sites):
+                yield number, sites.pop(site_id)
+
+
+def listing(settings: Settings, number: int, stored: StoredSite) -> Listing:
+    origin, length, problem = None, 0, None if stored.id in settings.sites else "not in the settings"
+    try:
+        if saved := stored.read():
+            base, journal = saved
+            origin, length = snapshot.unpack(base.snapshot)[0]["origin"] if base.snapshot else None, len(journal)
+    except SnapshotError as error:
+        problem = str(error)
+    return Listing(stored.id, number, origin, length, len(stored.held_indexes), stored.size, problem)
+
+
+def export(stored: StoredSite) -> bytes | None:
+    """One snapshot of the site as it was at its last commit, which `Site.restore` reads."""
+    saved = stored.read()
+    return saved and replay(stored.id, *saved).save()
+
+
+async def import_sites(settings: Settings, loaders: Mapping[str, Callable[[], Site]], *, replace: bool) -> None:
+    """Sites are loaded one at a time, so that a whole fleet need not fit in memory."""
+
+    def records(site_id: str, stored: StoredSite) -> Iterable[Record]:
+        site = loaders[site_id]()
+        return _new_base(stored, Base(engine_settings(site.settings), site.save(), by_hand=True))
+
+    await _rewrite(settings, {site_id: partial(records, site_id) for site_id in loaders}, replace=replace)
+
+
+async def reset_site(settings: Settings, site_id: str) -> None:
+    """The site starts from nothing, and then takes its held messages. One that the settings lack is deleted."""
+
+    def records(stored: StoredSite) -> Iterable[Record]:
+        if site_id in settings.sites:
+            return _new_base(stored, Base(engine_settings(settings.sites[site_id]), by_hand=True))
+        if not stored.keys:
+            raise InputError(f"there is no site {site_id!r} in the settings or in {settings.kafka.topic('state')}")
+        return [(key, None) for key in sorted(stored.keys)]
+
+    await _rewrite(settings, {site_id: records}, replace=True)
+
+
+def _new_base(stored: StoredSite, base: Base) -> Iterable[Record]:
+    yield from base_records(stored.id, base)
+    for index in stored.held_indexes:
+        try:
+            stored.held(index)
+        except SnapshotError:  # it would stop the site again; the rejected topic has a copy
+            yield held_record(stored.id, index, None)
+
+
+async def _rewrite(
+    settings: Settings, changes: Mapping[str, Callable[[StoredSite], Iterable[Record]]], *, replace: bool
+) -> None:
+    async with one_try(settings.kafka) as connection, connection.admin() as admin, open_ends(connection) as ends:
+        counts = await prepare_topics(connection, admin, ends)
+        homes: dict[int, set[str]] = defaultdict(set)
+        for site_id in changes:
+            homes[partition_of(site_id.encode(), counts["state"])].add(site_id)
+        for number, site_ids in () if replace else homes.items():
+            if taken := await read_state(connection, ends, number, site_ids):
+                raise InputError(f"{min(taken)!r} already has state, so nothing was imported: --yes replaces it")
+        for number, site_ids in homes.items():
+            stored, outbox = await read_state(connection, ends, number, site_ids), Outbox(counts)
+            for site_id in site_ids:
+                records = await asyncio.to_thread(changes[site_id], stored.pop(site_id, StoredSite(site_id)))
+                outbox.add_state(number, records)
+                outbox.add("status", site_id.encode(), None)
+            await _commit(connection, number, outbox)
+
+
+async def _commit(connection: Connection, number: int, outbox: Outbox) -> None:
+    """This fences the worker that has the partition, which then restores it and so finds the change."""
+    for attempt in count(1):
+        try:
+            async with open_writer(connection, number) as writer:
+                await writer.commit(outbox, {})
+            return
+        except KAFKA_FAILURES:
+            if attempt == _TRIES:
+                raise

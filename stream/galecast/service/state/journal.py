@@ -1,0 +1,71 @@
+"""A site together with the records that would bring it back."""
+
+import zlib
+from collections.abc import Iterator
+from typing import Self
+
+from galecast.engine.site import Site
+from galecast.kafka.transactions import Record
+from galecast.messages.parsing import Kind
+from galecast.service.state.records import Base, Entry, base_records, journal_record
+from galecast.service.state.restore import engine_settings, replay
+from galecast.settings.site import SiteSettings
+
+MAX_JOURNAL_BYTES = 512 * 1024  # bounds a restore where many messages come between steps
+
+
+class JournalledSite:
+    def __init__(self, site: Site, snapshot_every_s: int) -> None:
+        self.site = site
+        self.live = False
+        """Whether its readings come in real time, so that a missing one is a silence."""
+        self._every_s = snapshot_every_s
+        self._phase_s = zlib.crc32(site.id.encode()) % snapshot_every_s  # or all sites would snapshot at once
+        self._period = self._current_period()
+        self._has_base = False
+        self._base_is_outdated = False
+        self._written = 0
+        self._bytes = 0
+        self._unwritten: list[Entry] = []
+
+    @classmethod
+    def restore(cls, site_id: str, settings: SiteSettings, every_s: int, base: Base, journal: list[Entry]) -> Self:
+        site = replay(site_id, base, journal)
+        changed = engine_settings(site.settings) != engine_settings(settings)
+        self = cls(Site.restore(site_id, settings, site.save()) if changed else site, every_s)
+        self.live = journal[-1].live if journal else base.live
+        self._has_base = True
+        # One journal never mixes two sets of settings: the next thing written is a snapshot.
+        self._base_is_outdated = changed
+        self._written, self._bytes = len(journal), sum(len(entry.value) for entry in journal)
+        return self
+
+    @property
+    def snapshot_due(self) -> bool:
+        return self._base_is_outdated or self._bytes > MAX_JOURNAL_BYTES
+
+    def note(self, kind: Kind, value: bytes) -> None:
+        """Record a message that the site has accepted."""
+        self._unwritten.append(Entry(kind, self.live, value))
+        self._bytes += len(value)
+        period = self._current_period()
+        self._base_is_outdated |= self._period not in (None, period)
+        self._period = period
+
+    def records(self) -> Iterator[Record]:
+        """What brings the state topic up to date with the messages noted."""
+        site, entries, self._unwritten = self.site, self._unwritten, []
+        if self.snapshot_due:
+            yield from base_records(site.id, Base(engine_settings(site.settings), site.save(), self.live))
+            self._has_base, self._base_is_outdated, self._written, self._bytes = True, False, 0, 0
+            return
+        if not self._has_base:
+            yield from base_records(site.id, Base(engine_settings(site.settings)))
+            self._has_base = True
+        for entry in entries:
+            yield journal_record(site.id, self._written, entry)
+            self._written += 1
+
+    def _current_period(self) -> int | None:
+        origin = self.site.origin
+        return None if origin is None else (int(origin.timestamp()) + self._phase_s) // self._every_s

@@ -1,0 +1,178 @@
+"""The records of the state topic.
+
+    key    SLOT.INDEX:SITE
+    value  version (1) | CRC-32 of the key and the body (4, big-endian) | body
+
+    base     chunks in all (2) | a chunk of: header length (4) | JSON header | the engine's snapshot, if any
+    journal  kind (1) | live (1) | a message that the site accepted after its base
+    held     kind (1) | offset (8) | timestamp (8) | a message that came while the site was stopped
+
+`base.0` begins a site afresh: the base and journal records before it no longer count. The journal's indexes then start
+again from 0, so compaction clears old entries with no need for tombstones.
+"""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from galecast.errors import SnapshotError
+from galecast.kafka.transactions import Record
+from galecast.messages.parsing import Kind
+
+VERSION = 1
+LAYOUT_KEY = b"layout"
+CHUNK_BYTES = 900_000  # under the broker's default limit
+_KINDS: tuple[Kind, ...] = ("scada", "nwp", "tick")
+_FRAME, _CHUNKS, _LENGTH, _ENTRY, _HELD = map(struct.Struct, (">BI", ">H", ">I", ">B?", ">Bqq"))
+
+
+class Base(NamedTuple):
+    """Where a site's journal starts from."""
+
+    settings: dict[str, Any]
+    """Those under which the journal is written, and so must be replayed."""
+    snapshot: bytes = b""
+    """Empty for a site that has learnt nothing."""
+    live: bool = False
+    by_hand: bool = False
+    """Written by `galecast state`, which commits no offsets."""
+
+
+class Entry(NamedTuple):
+    kind: Kind
+    live: bool
+    value: bytes
+
+
+class Held(NamedTuple):
+    kind: Kind
+    offset: int
+    timestamp_ms: int
+    value: bytes
+
+
+def layout(partitions: int) -> bytes:
+    return _frame(LAYOUT_KEY, json.dumps({"partitions": partitions}).encode())
+
+
+def read_layout(value: bytes) -> int:
+    return int(json.loads(_body(LAYOUT_KEY, value))["partitions"])
+
+
+def base_records(site_id: str, base: Base) -> Iterator[Record]:
+    header = json.dumps({"settings": base.settings, "live": base.live, "by_hand": base.by_hand}).encode()
+    whole = _LENGTH.pack(len(header)) + header + base.snapshot
+    starts = range(0, len(whole), CHUNK_BYTES)
+    for index, start in enumerate(starts):
+        yield _record("base", index, site_id, _CHUNKS.pack(len(starts)) + whole[start : start + CHUNK_BYTES])
+
+
+def journal_record(site_id: str, index: int, entry: Entry) -> Record:
+    return _record("journal", index, site_id, _ENTRY.pack(_KINDS.index(entry.kind), entry.live) + entry.value)
+
+
+def held_record(site_id: str, index: int, held: Held | None) -> Record:
+    """None clears it."""
+    if held is None:
+        return _key("held", index, site_id), None
+    head = _HELD.pack(_KINDS.index(held.kind), held.offset, held.timestamp_ms)
+    return _record("held", index, site_id, head + held.value)
+
+
+def site_of(key: bytes | None) -> str | None:
+    return (key or b"").partition(b":")[2].decode(errors="replace") or None
+
+
+@dataclass
+class StoredSite:
+    """A site's records that still count. They are checked only when read, so damage to older ones does no harm."""
+
+    id: str
+    keys: set[bytes] = field(default_factory=set)
+    """All that it has in the topic, whether they count or not."""
+    _values: dict[bytes, bytes] = field(default_factory=dict)
+    _held: dict[int, bytes] = field(default_factory=dict)
+
+    def add(self, key: bytes, value: bytes | None) -> None:
+        """Take in the records in the order of their offsets."""
+        slot, _, index = key.partition(b":")[0].partition(b".")
+        if (slot, index) == (b"base", b"0"):
+            self._values.clear()
+        if slot == b"held" and index.isdigit():
+            _put(self._held, int(index), value)
+        else:
+            _put(self._values, key, value)
+        (self.keys.discard if value is None else self.keys.add)(key)
+
+    @property
+    def held_indexes(self) -> list[int]:
+        return sorted(self._held)
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self._values.values()))
+
+    def read(self) -> tuple[Base, list[Entry]] | None:
+        """None if the site has no state. Raises `SnapshotError` unless it is whole."""
+        if not self._values:
+            return None
+        try:
+            (count,) = _CHUNKS.unpack_from(self._body("base", 0))
+            whole = b"".join(self._body("base", index)[_CHUNKS.size :] for index in range(count))
+            end = _LENGTH.size + _LENGTH.unpack_from(whole)[0]
+            header = json.loads(whole[_LENGTH.size : end])
+            journal = [self._entry(index) for index in range(len(self._values) - count)]
+            return Base(header["settings"], whole[end:], header["live"], header["by_hand"]), journal
+        except (struct.error, ValueError, LookupError, TypeError) as error:
+            raise SnapshotError(f"the saved state is damaged: {error!r}") from None
+
+    def held(self, index: int) -> Held:
+        body = _body(_key("held", index, self.id), self._held[index])
+        kind, offset, timestamp_ms = _HELD.unpack_from(body)
+        return Held(_KINDS[kind], offset, timestamp_ms, body[_HELD.size :])
+
+    def _entry(self, index: int) -> Entry:
+        body = self._body("journal", index)
+        kind, live = _ENTRY.unpack_from(body)
+        return Entry(_KINDS[kind], live, body[_ENTRY.size :])
+
+    def _body(self, slot: str, index: int) -> bytes:
+        key = _key(slot, index, self.id)
+        if key not in self._values:
+            raise SnapshotError(f"the saved state is damaged, or from a newer release: it lacks {key.decode()}")
+        return _body(key, self._values[key])
+
+
+def _put(values: dict[Any, bytes], key: object, value: bytes | None) -> None:
+    if value is None:
+        values.pop(key, None)
+    else:
+        values[key] = value
+
+
+def _key(slot: str, index: int, site_id: str) -> bytes:
+    return f"{slot}.{index}:{site_id}".encode()
+
+
+def _record(slot: str, index: int, site_id: str, body: bytes) -> Record:
+    key = _key(slot, index, site_id)
+    return key, _frame(key, body)
+
+
+def _frame(key: bytes, body: bytes) -> bytes:
+    return _FRAME.pack(VERSION, zlib.crc32(body, zlib.crc32(key))) + body
+
+
+def _body(key: bytes, value: bytes) -> bytes:
+    if value and value[0] > VERSION:
+        raise SnapshotError(
+            f"the state record {key.decode()} has version {value[0]} and this release reads up to {VERSION}: "
+            "upgrade galecast, unless the record is damaged"
+        )
+    body = value[_FRAME.size :]
+    if value[: _FRAME.size] != _FRAME.pack(VERSION, zlib.crc32(body, zlib.crc32(key))):
+        raise SnapshotError(f"the state record {key.decode()} is damaged: its checksum does not match")
+    return body

@@ -1,0 +1,59 @@
+"""From the state topic back to sites."""
+
+import json
+from collections.abc import Container
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any
+
+from aiokafka import TopicPartition
+from pydantic import ValidationError
+
+from galecast.engine.site import Site
+from galecast.errors import InputError, Rejected, SnapshotError
+from galecast.kafka.connection import Connection
+from galecast.kafka.reader import Ends, open_reader
+from galecast.messages.parsing import parse
+from galecast.service.state.records import Base, Entry, StoredSite, site_of
+from galecast.settings.site import SiteSettings
+
+
+async def read_state(
+    connection: Connection, ends: Ends, number: int, wanted: Container[str] | None = None
+) -> dict[str, StoredSite]:
+    """The sites on one partition of the state topic: all of them, or those that are `wanted`."""
+    partition = TopicPartition(connection.settings.topic("state"), number)
+    sites: dict[str, StoredSite] = {}
+    async with open_reader(connection, partition) as reader:
+        async for record in reader.until(await ends.of(partition)):
+            if (site_id := site_of(record.key)) and (wanted is None or site_id in wanted):
+                if site_id not in sites:
+                    sites[site_id] = StoredSite(site_id)
+                sites[site_id].add(record.key, record.value)
+    return {site_id: site for site_id, site in sites.items() if site.keys}
+
+
+def engine_settings(settings: SiteSettings) -> dict[str, Any]:
+    """All that shapes a site's state, defaults included, as the JSON values that would set it."""
+    values = settings.model_dump(exclude={"scada_file", "nwp_file"})
+    return dict(json.loads(json.dumps(values, default=_as_text)))
+
+
+def _as_text(value: object) -> str:
+    return f"{value.total_seconds():.0f}s" if isinstance(value, timedelta) else str(value)
+
+
+def replay(site_id: str, base: Base, journal: list[Entry]) -> Site:
+    """The site as it was at its last commit, under the settings that it had then."""
+    try:
+        settings = SiteSettings.model_validate(base.settings)
+        site = Site.restore(site_id, settings, base.snapshot) if base.snapshot else Site(site_id, settings)
+    except ValidationError as error:
+        names = ", ".join(".".join(map(str, problem["loc"])) for problem in error.errors())
+        raise SnapshotError(f"the state was saved under settings that this release lacks ({names})") from None
+    except InputError as error:
+        raise SnapshotError(f"the saved state cannot be loaded: {error}") from None
+    for entry in journal:
+        with suppress(Rejected):  # by a later release with stricter rules
+            site.apply(parse(entry.kind, entry.value))
+    return site

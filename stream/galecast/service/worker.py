@@ -1,0 +1,192 @@
+"""A worker: it serves HTTP, stays connected to Kafka, and runs the partitions that the group gives it."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
+from typing import Any
+
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from threadpoolctl import threadpool_limits
+
+from galecast.engine.forecast.guard import load_model
+from galecast.errors import InputError
+from galecast.kafka.backoff import Backoff
+from galecast.kafka.connection import KAFKA_FAILURES, Connection, Unreachable, describe
+from galecast.kafka.group import join_group
+from galecast.kafka.reader import open_ends, open_reader
+from galecast.metrics import Metrics
+from galecast.service.partition import Partition, Shared
+from galecast.service.progress import Progress
+from galecast.service.topic_checks import check_partitions, prepare_topics
+from galecast.service.warm_up import warm_up
+from galecast.settings.kafka import Role
+from galecast.settings.loading import Settings
+from galecast.web.fleet import Fleet
+from galecast.web.server import http_server
+
+log = logging.getLogger(__name__)
+
+_PROBE_EVERY_S, _PROBE_AGAIN_S, _PROBE_TIMEOUT_S = 2.0, 0.25, 5.0
+_PROBES_MISSED = 3  # in a row: a probe asks any one broker, and the others may be well
+_FOLLOW_EVERY_S = 0.05
+
+
+async def serve(
+    settings: Settings,
+    *,
+    stop: asyncio.Event,
+    started: Callable[[str], None] | None = None,
+    clock: Callable[[], float] = time.time,
+) -> None:
+    """Run until `stop` is set. `started` gets the HTTP URL when the worker is first ready."""
+    if not settings.sites:
+        raise InputError("the settings have no site: add a [sites.NAME] table with capacity_kw")
+    for model in {site.model for site in settings.sites.values()}:
+        load_model(model)
+    worker = _Worker(settings, clock)
+    try:
+        with threadpool_limits(1):
+            async with http_server(
+                settings.http, metrics=worker.metrics.render, alive=lambda: True, ready=worker.ready, fleet=worker.fleet
+            ) as url:
+                log.info("serving", extra={"url": url, "sites": len(settings.sites)})
+                await _until_one_ends(stop.wait(), worker.run(), _announce(worker, url, started))
+    finally:
+        worker.close()
+    log.info("stopped")
+
+
+class _Worker:
+    def __init__(self, settings: Settings, clock: Callable[[], float]) -> None:
+        self.metrics = Metrics()
+        self.metrics.ready.set_function(self.ready)
+        self.fleet = Fleet(settings.sites)
+        self._settings = settings
+        self._clock = clock
+        # Heartbeats share the event loop, so all computation, and numba's compiling, is kept off it.
+        self._engine = ThreadPoolExecutor(1, "engine")
+        self._refits = ThreadPoolExecutor(1, "refit")
+        self._shared: Shared | None = None
+        self._partitions: dict[int, Partition] = {}
+        self._reachable = False
+
+    def ready(self) -> bool:
+        shared, partitions = self._shared, self._partitions.copy()
+        return (
+            shared is not None
+            and self._reachable
+            and shared.group.settled.is_set()
+            and all(number in partitions and partitions[number].ready for number in shared.group.numbers)
+        )
+
+    async def run(self) -> None:
+        backoff = Backoff()
+        while True:
+            try:
+                await self._session()
+            except Exception as error:
+                await backoff.after(error, "not connected")
+
+    def close(self) -> None:
+        for threads in (self._engine, self._refits):
+            threads.shutdown(wait=False, cancel_futures=True)
+
+    async def _session(self) -> None:
+        connection = Connection(self._settings.kafka)
+        async with AsyncExitStack() as stack:
+            admin = await stack.enter_async_context(connection.admin())
+            ends = await stack.enter_async_context(open_ends(connection))
+            counts = await prepare_topics(connection, admin, ends)
+            await asyncio.wrap_future(self._engine.submit(warm_up, self._settings.sites.values()))
+            group = await stack.enter_async_context(join_group(connection))
+            log.info(
+                "connected", extra={"servers": connection.settings.bootstrap_servers, "partitions": counts["state"]}
+            )
+            progress = Progress(admin, ends, connection.settings)
+            local = self._settings, self.metrics, self._clock, self._engine, self._refits
+            shared = Shared(*local, connection, ends, progress, group, counts)
+            self._shared, self._reachable = shared, True
+            try:
+                await _until_one_ends(
+                    group.stay(),
+                    self._follow_group(shared),
+                    progress.follow(counts["scada"], self._clock),
+                    self._watch_broker(admin, counts),
+                    *(self._follow_status(connection, number) for number in range(counts["status"])),
+                )
+            finally:
+                self._shared = None
+                await self._stop_partitions(set(self._partitions))
+
+    async def _follow_group(self, shared: Shared) -> None:
+        while True:
+            # A partition beyond the count is new, and `_watch_broker` is about to object.
+            numbers = shared.group.numbers.intersection(range(shared.counts["state"]))
+            ended = {number: partition.task for number, partition in self._partitions.items() if partition.task.done()}
+            for task in ended.values():
+                task.result()
+            await self._stop_partitions((self._partitions.keys() - numbers) | ended.keys())
+            for number in numbers - self._partitions.keys():
+                self._partitions[number] = Partition(shared, number)
+            await asyncio.sleep(_FOLLOW_EVERY_S)
+
+    async def _stop_partitions(self, numbers: set[int]) -> None:
+        await asyncio.gather(*(self._partitions[number].stop() for number in numbers))
+        for number in numbers:
+            del self._partitions[number]
+
+    async def _watch_broker(self, admin: AIOKafkaAdminClient, counts: Mapping[Role, int]) -> None:
+        """Ride out a short loss with the sites in memory. After a session timeout they may be another's."""
+        kafka, missed, lost_at = self._settings.kafka, 0, 0.0
+        while True:
+            try:
+                async with asyncio.timeout(_PROBE_TIMEOUT_S):
+                    await check_partitions(admin, kafka, counts)
+                missed = 0
+            except (*KAFKA_FAILURES, Unreachable) as error:
+                missed += 1
+                if missed == _PROBES_MISSED:
+                    lost_at = time.monotonic()
+                    log.warning("broker lost", extra={"cause": describe(error)})
+                elif missed > _PROBES_MISSED and time.monotonic() - lost_at > kafka.session_timeout.total_seconds():
+                    raise
+            self._reachable = missed < _PROBES_MISSED
+            await asyncio.sleep(_PROBE_AGAIN_S if missed else _PROBE_EVERY_S)
+
+    async def _follow_status(self, connection: Connection, number: int) -> None:
+        """Every worker reads every site's view, so that any of them can show the whole fleet."""
+        async with open_reader(connection, TopicPartition(connection.settings.topic("status"), number)) as reader:
+            while True:
+                for record in await reader.read():
+                    self.fleet.update((record.key or b"").decode(errors="replace"), record.value)
+
+
+async def _announce(worker: _Worker, url: str, started: Callable[[str], None] | None) -> None:
+    was_ready = False
+    while True:
+        if worker.ready() != was_ready:
+            was_ready = not was_ready
+            log.info("ready" if was_ready else "not ready")
+            if started is not None:
+                started(url)
+                started = None
+        await asyncio.sleep(_FOLLOW_EVERY_S)
+
+
+async def _until_one_ends(*coroutines: Coroutine[Any, Any, object]) -> None:
+    """Then cancel the others, wait for them to clean up, and raise what the first one raised."""
+    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        if task.cancelled():  # from inside aiokafka, and not to be mistaken for a cancellation of the caller
+            raise Unreachable("the Kafka client gave up")
+        task.result()

@@ -1,0 +1,39 @@
+"""What a person watching a long command is told, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+_LOG_EVERY_S = 15
+
+
+@dataclass(frozen=True)
+class ProgressReporter:
+    enabled: bool
+
+    def say(self, lines: Iterable[str]) -> None:
+        if self.enabled:
+            print(*lines, sep="\n", file=sys.stderr)
+
+    @contextmanager
+    def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+        """Yields a function to call with the count so far. A log gets a line now and then in place of a bar."""
+        if not (self.enabled and sys.stderr.isatty()):
+            logged = time.monotonic()
+
+            def log(done: int) -> None:
+                nonlocal logged
+                if time.monotonic() - logged >= _LOG_EVERY_S:
+                    logged = time.monotonic()
+                    self.say([f"{label}: {min(1, done / total):.0%}"])
+
+            yield log
+            return
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4) as bar:
+            task = bar.add_task(label, total=total)
+            yield lambda done: bar.update(task, completed=done)

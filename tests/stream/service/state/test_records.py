@@ -1,0 +1,83 @@
+"""The state topic's records, with a list standing in for the log."""
+
+import random
+
+import pytest
+
+from galecast.engine.site import Site
+from galecast.errors import SnapshotError
+from galecast.messages.parsing import encode, kind_of
+from galecast.service.state import records
+from galecast.service.state.journal import JournalledSite
+from galecast.settings.site import SiteSettings
+from tests.support.farm import CAPACITY_KW, synthetic_farm
+
+SITE_ID = "north:2.b"  # with the separators of a key
+SETTINGS = SiteSettings(capacity_kw=CAPACITY_KW, horizon="6h")
+EVERY_S = 4 * 3600
+
+
+def load(log):
+    site = records.StoredSite(SITE_ID)
+    for key, value in log:
+        assert records.site_of(key) == SITE_ID
+        site.add(key, value)
+    return site.read()
+
+
+def compacted(log, rng):
+    """Kafka may drop any record that a later one has replaced."""
+    last = {key: index for index, (key, _) in enumerate(log)}
+    return [record for index, record in enumerate(log) if last[record[0]] == index or rng.random() < 0.5]
+
+
+def take(journalled, message):
+    forecasts = journalled.site.apply(message)
+    journalled.note(kind_of(message), encode(message))
+    return [forecast.to_json() for forecast in forecasts]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restore_after_any_commit_and_any_compaction_changes_no_forecast(seed, monkeypatch):
+    rng = random.Random(seed)
+    monkeypatch.setattr(records, "CHUNK_BYTES", rng.choice([3000, 20_000]))
+    plain, journalled = Site(SITE_ID, SETTINGS), JournalledSite(Site(SITE_ID, SETTINGS), EVERY_S)
+    log, journals = [], set()
+    for message in synthetic_farm(SITE_ID, days=1.5, seed=seed):
+        assert take(journalled, message) == [forecast.to_json() for forecast in plain.apply(message)]
+        if rng.random() < 0.4:
+            log = compacted([*log, *journalled.records()], rng)
+            base, journal = load(log)
+            journals.add(len(journal))
+            if rng.random() < 0.3:
+                journalled = JournalledSite.restore(SITE_ID, SETTINGS, EVERY_S, base, journal)
+    assert 0 in journals
+    assert 10 < max(journals) <= EVERY_S // SETTINGS.step_s + 1
+
+
+def test_a_record_that_is_changed_or_missing_is_noticed(monkeypatch):
+    monkeypatch.setattr(records, "CHUNK_BYTES", 40)
+    base, entry = records.Base({"capacity_kw": 1}, b"snapshot"), records.Entry("scada", True, b"{}")
+    log = [*records.base_records(SITE_ID, base), *(records.journal_record(SITE_ID, n, entry) for n in range(2))]
+    assert load(log) == (base, [entry, entry])
+    for index, (key, value) in enumerate(log):
+        flips = [value[:at] + bytes([value[at] ^ 4]) + value[at + 1 :] for at in range(len(value))]
+        for damaged in [*flips, value[:-1], b"", *([None] if index < len(log) - 1 else [])]:
+            with pytest.raises(SnapshotError):
+                load([*log[:index], (key, damaged), *log[index + 1 :]])
+
+
+def test_the_records_of_version_1_stay_as_they_are():
+    """A release must read what every earlier one wrote."""
+    written = [
+        (records.LAYOUT_KEY, records.layout(4)),
+        *records.base_records("a", records.Base({}, b"S", live=True)),
+        records.journal_record("a", 7, records.Entry("tick", True, b"J")),
+        records.held_record("a", 2, records.Held("nwp", 3, 5, b"H")),
+    ]
+    assert written == [
+        (b"layout", b'\x01\x3c\xe9\xc6\xd9{"partitions": 4}'),
+        (b"base.0:a", b'\x01\x57\xbb\x51\xbf\0\x01\0\0\0\x30{"settings": {}, "live": true, "by_hand": false}S'),
+        (b"journal.7:a", b"\x01\xdd\x67\x22\x2c\x02\x01J"),
+        (b"held.2:a", b"\x01\xeb\x1c\xf0\xa2\x01\0\0\0\0\0\0\0\x03\0\0\0\0\0\0\0\x05H"),
+    ]
