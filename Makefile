@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports --no-logo
 
 soak: .venv/.dev
-	$(BIN)/pytest -m soak -s tests/stream/kafka
+	$(BIN)/pytest -m soak -s tests/stream/service
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "galecast needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -19,7 +19,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import table
-from galecast_models.interface import HOUR_S, Field, Floats, ModelSpec, Observation, Weather
+from galecast_models.interface import FIELD, HOUR_S, Floats, ModelSpec, Observation, Weather
 from galecast_models.scores import pinball
 from galecast_models.tlgp.model import Tlgp
 
@@ -43,8 +43,8 @@ def read_zones(path: Path) -> Floats:
 def as_weather(winds: list[Floats]) -> Weather:
     """A source for each table (hours, 2) of eastward and northward wind."""
     u, v = np.moveaxis(winds, -1, 0)
-    values, speed = np.full((*u.shape, len(Field)), np.nan), np.hypot(u, v)
-    values[..., : Field.TEMPERATURE] = np.stack((speed, -u / speed, -v / speed), axis=-1)
+    values, speed = np.full((*u.shape, len(FIELD)), np.nan), np.hypot(u, v)
+    values[..., : FIELD["temperature"]] = np.stack((speed, -u / speed, -v / speed), axis=-1)
     return Weather(FIRST, tuple(f"{index:02}" for index in range(len(winds))), values)
 
 

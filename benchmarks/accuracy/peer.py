@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from benchmarks.accuracy.farm import PROBABILITIES, WARM_UP_DAYS, Farm, Places
 from galecast.engine.nwp.runs import Runs
-from galecast_models.interface import HOUR_S, Field, Floats
+from galecast_models.interface import FIELD, HOUR_S, Floats
 
 RETRAIN_DAYS = 30
 TRAIN_EVERY_S = HOUR_S // 2
@@ -63,9 +63,9 @@ def _weather(farm: Farm, origins: Places) -> Floats:
         runs.advance(origin)
         sources = runs.weather.span(origin - 4 * hour, farm.day + 8 * hour + 1)
         fields = sources[0] if len(sources) else np.full(sources.shape[1:], np.nan)
-        speeds = fields[targets[:, None] + hour * np.array(_AROUND_HOURS), Field.SPEED]
-        rise = fields[targets, Field.SPEED] - fields[4 * hour, Field.SPEED]
-        rows.append(np.column_stack((speeds, speeds.mean(axis=1), rise, fields[targets, 1 : Field.LEAD_HOURS])))
+        speeds = fields[targets[:, None] + hour * np.array(_AROUND_HOURS), FIELD["wind_speed"]]
+        rise = fields[targets, FIELD["wind_speed"]] - fields[4 * hour, FIELD["wind_speed"]]
+        rows.append(np.column_stack((speeds, speeds.mean(axis=1), rise, fields[targets, 1 : FIELD["lead_hours"]])))
     return np.array(rows)
 
 

@@ -15,10 +15,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from benchmarks.sites import read_site
 from galecast.engine.forecast.guard import REFIT_DELAY_S
 from galecast.engine.nwp.runs import Runs
-from galecast.engine.scada.measurement import POWER_RANGE
+from galecast.engine.scada.measurement import HIGHEST_POWER, LOWEST_POWER
 from galecast.messages.inputs import Reading, WeatherRun
 from galecast_models.baselines.weather import STUCK_S
-from galecast_models.interface import DAY_S, HOUR_S, Arrays, Field, Floats, Model, ModelSpec, Observation, Weather
+from galecast_models.interface import DAY_S, FIELD, HOUR_S, Arrays, Floats, Model, ModelSpec, Observation, Weather
 
 WARM_UP_DAYS = 90
 QUANTILES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
@@ -43,7 +43,7 @@ class Farm:
         """Power, measured wind and NWP speed, from the first step to a day past the last."""
         power, wind, nwp = np.full((3, self.steps[-1][0].step - self.first + 1 + self.spec.horizon), np.nan)
         for observation, weather in self.steps:
-            place, speeds = observation.step - self.first, weather.span(observation.step, 1)[:, 0, Field.SPEED]
+            place, speeds = observation.step - self.first, weather.span(observation.step, 1)[:, 0, FIELD["wind_speed"]]
             power[place], wind[place] = observation.power, observation.wind_speed
             nwp[place] = speeds.mean() if len(speeds) else np.nan
         frozen_for = self.spec.steps(STUCK_S)
@@ -70,7 +70,7 @@ def load_farm(folder: Path) -> Farm:
         elif isinstance(message, Reading):
             step = round(message.time.timestamp() / spec.step_s)
             share = np.nan if message.power_kw is None else message.power_kw / site.capacity_kw
-            power = min(max(share, 0.0), 1.0) if POWER_RANGE[0] <= share <= POWER_RANGE[1] else np.nan
+            power = min(max(share, 0.0), 1.0) if LOWEST_POWER <= share <= HIGHEST_POWER else np.nan
             runs.advance(step)
             wind = np.nan if message.wind_speed is None else message.wind_speed
             steps.append((Observation(step, power, wind), runs.weather))

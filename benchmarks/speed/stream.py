@@ -12,19 +12,21 @@ import numpy as np
 
 from benchmarks.markdown import table
 from benchmarks.speed import peer
+from galecast.codecs.decoding import decode, feed_of
 from galecast.engine.site import Site
 from galecast.errors import Rejected
 from galecast.files.arrivals import SiteFiles
+from galecast.messages.clock import check_clock
 from galecast.messages.inputs import Message
-from galecast.messages.parsing import Kind, check_clock, encode, kind_of, parse
+from galecast.settings.kafka import Feed
 from galecast_models.interface import Floats
 
-Record = tuple[Kind, bytes]
+Record = tuple[Feed, bytes]
 WARM_UP, ROUND, ROUNDS = 3000, 1000, 12  # messages. The warm-up passes the first refit
 
 
 def as_records(messages: Iterable[Message]) -> Iterator[Record]:
-    return ((kind_of(message), encode(message)) for message in messages)
+    return ((feed_of(message), message.to_json()) for message in messages)
 
 
 def handle(sites: dict[str, Site], records: Iterable[Record]) -> int:
@@ -32,7 +34,7 @@ def handle(sites: dict[str, Site], records: Iterable[Record]) -> int:
     count, now = 0, datetime.now(UTC)
     for kind, value in records:
         with suppress(Rejected):
-            message = parse(kind, value)
+            message = decode(kind, value)
             check_clock(message, now)
             count += len([forecast.to_json() for forecast in sites[message.site].apply(message)])
     return count

@@ -8,7 +8,7 @@ from scipy.linalg import cho_solve, toeplitz
 from scipy.linalg.lapack import dpotrf
 
 from benchmarks.markdown import table
-from galecast_models.tlgp.residual.local_gp import Hyperparameters
+from galecast_models.tlgp.residual.kernel import Hyperparameters
 from galecast_models.window import SlidingWindow, update_factor
 
 SIZES = (144, 288, 576, 1152)

@@ -5,6 +5,7 @@ from scipy.special import betaincinv
 
 from galecast_models.interface import HOUR_S, Floats, ModelSpec, Prediction
 
+# All assumed.
 CAPACITY_FACTOR = 0.3  # a typical onshore farm's mean power
 CLIMATE_VARIANCE_SHARE = 0.4  # its variance, as a share of the most that this mean allows
 MEMORY_S = 14 * HOUR_S  # how long the present level says something about the future

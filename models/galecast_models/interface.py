@@ -5,11 +5,12 @@ Time is counted in steps since the Unix epoch, power is a share of capacity, and
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from galecast_models.variables import scalar_names
 
 Floats: TypeAlias = NDArray[np.float64]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
@@ -18,15 +19,20 @@ Input: TypeAlias = Literal["nwp", "wind_speed"]
 
 HOUR_S = 3600
 DAY_S = 86400
+USUAL_CUT_OUT_SPEED = 25.0  # m/s, as on most turbines' data sheets
 
 
 @dataclass(frozen=True)
 class ModelSpec:
+    """What a model is told about its site, and is asked to forecast."""
+
     step_s: int
     horizon: int
     """Steps ahead."""
     quantiles: tuple[float, ...]
     """Ascending probabilities, symmetric about the 0.5 in the middle."""
+    cut_out_speed: float = USUAL_CUT_OUT_SPEED
+    """The wind, in m/s, in which the turbines stop."""
 
     def steps(self, seconds: float) -> int:
         """The whole number of steps nearest to a duration, and at least one."""
@@ -34,6 +40,8 @@ class ModelSpec:
 
 
 class Observation(NamedTuple):
+    """One step's reading, as a model learns it."""
+
     step: int
     power: float
     wind_speed: float = np.nan
@@ -42,17 +50,10 @@ class Observation(NamedTuple):
     """The site was held back, so `power` is only a lower bound on what it could have made."""
 
 
-class Field(IntEnum):
-    """The last axis of `Weather.values`. Direction is a unit vector, so that it averages across north."""
-
-    SPEED = 0
-    DIRECTION_SIN = 1
-    DIRECTION_COS = 2
-    TEMPERATURE = 3
-    PRESSURE = 4
-    HUMIDITY = 5
-    LEAD_HOURS = 6
-    """From the issue of the run that gave the speed to the step itself."""
+FIELDS = ("wind_speed", "direction_sin", "direction_cos", *scalar_names(), "lead_hours")
+"""The last axis of `Weather.values`. Direction is a unit vector, so that it averages across north. `lead_hours` runs
+from the issue of the run that gave the speed to the step itself."""
+FIELD = {name: place for place, name in enumerate(FIELDS)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +71,14 @@ class Weather:
 
     def span(self, first: int, count: int) -> Floats:
         """A copy of `count` steps from `first`, shape (sources, count, fields), NaN where nothing is known."""
-        out = np.full((len(self.sources), count, len(Field)), np.nan)
+        out = np.full((len(self.sources), count, len(FIELDS)), np.nan)
         low, high = max(first, self.start), min(first + count, self.start + self.values.shape[1])
         if low < high:
             out[:, low - first : high - first] = self.values[:, low - self.start : high - self.start]
         return out
 
 
-NO_WEATHER = Weather(0, (), np.empty((0, 0, len(Field))))
+NO_WEATHER = Weather(0, (), np.empty((0, 0, len(FIELDS))))
 
 
 class Prediction(NamedTuple):

@@ -85,8 +85,8 @@ def tlbo(
     for _ in range(rounds):
         for learner in range(population):
             teaching_factor = random.integers(1, 3)
-            lesson = learners.best().position - teaching_factor * positions.mean(axis=0)
-            learners.offer(learner, positions[learner] + random.random(len(lesson)) * lesson)
+            pull = learners.best().position - teaching_factor * positions.mean(axis=0)
+            learners.offer(learner, positions[learner] + random.random(len(pull)) * pull)
 
             peer = (learner + int(random.integers(1, population))) % population
             toward = (positions[peer] - positions[learner]) * (1 if losses[peer] < losses[learner] else -1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from galecast_models.interface import DAY_S, NO_WEATHER, Field, ModelSpec, Weather
+from galecast_models.interface import DAY_S, FIELD, NO_WEATHER, ModelSpec, Weather
 from galecast_models.registry import DEFAULT_MODEL, MODEL_NAMES, model_class
 from tests.support.models import (
     DAY,
@@ -185,7 +185,9 @@ def test_weather_may_vanish_multiply_or_end_early(name):
     weather = steps[0][1]
     cut = weather.values.copy()
     cut[:, steps[0][0].step - weather.start + 12 :] = np.nan
-    speed_alone = np.where(np.isin(np.arange(len(Field)), [Field.SPEED, Field.LEAD_HOURS]), weather.values, np.nan)
+    speed_alone = np.where(
+        np.isin(np.arange(len(FIELD)), [FIELD["wind_speed"], FIELD["lead_hours"]]), weather.values, np.nan
+    )
     two = Weather(weather.start - 1, ("a", *weather.sources), np.concatenate([speed_alone, weather.values]))
     kinds = [two, Weather(weather.start - 2, weather.sources, cut), NO_WEATHER, steps[3][1]]
     fallbacks = [driver.learn(seen, kind).forecast().fallback for (seen, _), kind in zip(steps, kinds, strict=False)]

@@ -10,7 +10,6 @@ from galecast import schemas
 from galecast.engine.site import Site
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import Reading, Schedule
-from galecast.messages.parsing import encode
 from galecast.messages.rejections import Rejection
 from galecast.settings.site import SiteSettings
 from tests.support.farm import CAPACITY_KW, START, STEP, synthetic_farm
@@ -30,7 +29,12 @@ def messages():
     plan = Schedule(site="north", time=START, schedule=[{"start": START, "end": START + 9 * STEP, "limit_kw": 900}])
     [forecast] = [forecast for message in (run, plan, reading) for forecast in site.apply(message)]
     rejection = Rejection.of(Rejected(Reason.BAD_JSON, "cut short"), ("galecast.scada", 0, 7), None, b"{")
-    written = {"scada": encode(reading), "schedule": encode(plan), "nwp": encode(run), "forecast": forecast.to_json()}
+    written = {
+        "scada": reading.to_json(),
+        "schedule": plan.to_json(),
+        "nwp": run.to_json(),
+        "forecast": forecast.to_json(),
+    }
     return {name: json.loads(text) for name, text in (written | {"rejected": rejection.model_dump_json()}).items()}
 
 

@@ -20,7 +20,6 @@ from galecast.engine.site import Site
 from galecast.feeding.producer import publish
 from galecast.kafka.topics import partition_of
 from galecast.messages.inputs import WeatherRun
-from galecast.messages.parsing import encode
 from galecast.settings.loading import load_settings
 from tests.support.farm import CAPACITY_KW, arrival, synthetic_farm
 from tests.support.needs import PATIENCE_S, wait_for
@@ -290,7 +289,7 @@ def trickle(rig, messages, seconds):
 def as_record(message, **arguments):
     """For `Rig.produce`."""
     role = "nwp" if isinstance(message, WeatherRun) else "scada"
-    return role, {"key": message.site, "value": encode(message), **arguments}
+    return role, {"key": message.site, "value": message.to_json(), **arguments}
 
 
 def _origins(forecasts):

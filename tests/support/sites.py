@@ -6,12 +6,12 @@ from collections import deque
 import numpy as np
 from scipy.special import ndtri
 
+from galecast.codecs.decoding import decode, feed_of
 from galecast.engine.site import Site
-from galecast.messages.inputs import Reading
-from galecast.messages.parsing import encode, kind_of, parse
+from galecast.messages.inputs import Reading, Tick
 from galecast.settings.site import SiteSettings
 from galecast.times import format_time
-from galecast_models.interface import Field, Model, Prediction
+from galecast_models.interface import FIELD, Model, Prediction
 from tests.support.farm import CAPACITY_KW, START, STEP, power_share
 
 FIRST_STEP = int(START.timestamp() // STEP.total_seconds())
@@ -52,7 +52,7 @@ class Weathervane(Echo):
         self.origin = max(self.origin, observation.step)
 
     def forecast(self, weather):
-        speeds = weather.span(self.origin + 1, self.spec.horizon)[..., Field.SPEED]
+        speeds = weather.span(self.origin + 1, self.spec.horizon)[..., FIELD["wind_speed"]]
         mean = (self.level + np.nansum(power_share(speeds), axis=0)) / (1 + len(speeds)) + self.bias
         return Prediction(np.clip(mean, 0, 1), np.clip(mean + self._offsets, 0, 1))
 
@@ -90,7 +90,7 @@ def at(step):
 
 def send(site, kind="scada", /, **fields):
     """Send one JSON message, and return the forecasts as a consumer would read them."""
-    message = parse(kind, json.dumps({"site": site.id} | fields).encode())
+    message = decode(kind, json.dumps({"site": site.id} | fields).encode())
     return [json.loads(forecast.to_json()) for forecast in site.apply(message)]
 
 
@@ -99,7 +99,7 @@ def read(site, step, power_kw, **fields):
 
 
 def tick(site, step):
-    return send(site, "tick", time=at(step))
+    return [json.loads(forecast.to_json()) for forecast in site.apply(Tick(site=site.id, time=at(step)))]
 
 
 def forecast_run(site, issued, steps, wind_speed, **fields):
@@ -107,9 +107,13 @@ def forecast_run(site, issued, steps, wind_speed, **fields):
     return send(site, "nwp", issued_at=at(issued), time=[at(step) for step in steps], wind_speed=speeds, **fields)
 
 
+def as_received(message):
+    return message if isinstance(message, Tick) else decode(feed_of(message), message.to_json())
+
+
 def play(site, messages):
     """The bytes that the site publishes for the bytes of these messages."""
-    return [made.to_json() for message in messages for made in site.apply(parse(kind_of(message), encode(message)))]
+    return [made.to_json() for message in messages for made in site.apply(as_received(message))]
 
 
 def changed(messages, first, last, change):

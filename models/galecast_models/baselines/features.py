@@ -5,11 +5,11 @@ from enum import IntEnum
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from galecast_models.interface import DAY_S, HOUR_S, Field, Floats, ModelSpec, Weather
+from galecast_models.interface import DAY_S, FIELD, HOUR_S, Floats, ModelSpec, Weather
 
 
 class Column(IntEnum):
-    """Saved state holds these numbers, so they never change."""
+    """The inputs that the papers name. Saved state holds these numbers, so they never change."""
 
     SPEED = 0
     """The NWP speed averaged over the hours around, until a stage corrects it."""
@@ -30,6 +30,7 @@ class Column(IntEnum):
     """That wind less the speed expected for the same time."""
 
 
+_UNCHANGED = (Column.DIRECTION_SIN, Column.DIRECTION_COS, Column.TEMPERATURE, Column.PRESSURE, Column.HUMIDITY)
 NWP_COLUMNS = tuple(range(Column.HOUR))
 ORIGIN_COLUMNS = (Column.WIND_AT_ORIGIN, Column.ERROR_AT_ORIGIN)
 
@@ -39,7 +40,7 @@ def hourly_table(weather: Weather, spec: ModelSpec, smoothing_s: int) -> tuple[i
     stride = spec.steps(HOUR_S)
     known = ~np.isnan(weather.values)
     fields = _ratio(np.sum(weather.values, axis=0, where=known), known.sum(axis=0).astype(float))
-    speed, first = fields[:, Field.SPEED], -(-weather.start // stride)
+    speed, first = fields[:, FIELD["wind_speed"]], -(-weather.start // stride)
     covered, box = ~np.isnan(speed), np.ones(2 * (smoothing_s // spec.step_s) + 1)
     sums, counts = (convolve1d(series, box, mode="constant") for series in (np.nan_to_num(speed), 1.0 * covered))
     smooth = _ratio(sums, counts * covered)
@@ -48,7 +49,8 @@ def hourly_table(weather: Weather, spec: ModelSpec, smoothing_s: int) -> tuple[i
     day_share = (weather.start + rows) * spec.step_s % DAY_S / DAY_S
     table = np.full((len(rows), len(Column)), np.nan)
     table[:, Column.SPEED], table[:, Column.SPEED_DETAIL] = smooth[rows], (speed - smooth)[rows]
-    table[:, Column.DIRECTION_SIN : Column.HUMIDITY + 1] = fields[rows, Field.DIRECTION_SIN : Field.HUMIDITY + 1]
+    for column in _UNCHANGED:
+        table[:, column] = fields[rows, FIELD[column.name.lower()]]
     table[:, Column.HOUR_SIN], table[:, Column.HOUR_COS] = np.sin(2 * np.pi * day_share), np.cos(2 * np.pi * day_share)
     table[:, Column.HOUR] = (weather.start + rows) * spec.step_s % DAY_S // HOUR_S
     return first, table

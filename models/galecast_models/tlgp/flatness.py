@@ -1,37 +1,45 @@
 """Noticing power that has stopped moving, so that an outage or a dead meter is not learnt as the site's nature."""
 
-import numpy as np
+import math
 
 from galecast_models.interface import HOUR_S, Arrays, ModelSpec
+from galecast_models.plateau import extend_plateau
+from galecast_models.state import pack_scalars
 
+# All assumed.
 FLAT = 0.003  # of capacity
-UNLIKELY_S, UNLIKELY_ERROR = 3 * HOUR_S, 0.25  # flat for this long while the weather expects something else
+SURPRISING_ERROR = 0.25  # of capacity, between the power and what the weather expects
+UNLIKELY_S = 3 * HOUR_S  # flat for this long, at a surprising level
 IMPOSSIBLE_S = 18 * HOUR_S  # flat for this long, whatever the weather
+FEWEST_REPEATS = 2  # readings, short of which a plateau is chance
 
 
 class FlatWatch:
+    """Decides whether the slow stages may learn a reading."""
+
     def __init__(self, spec: ModelSpec) -> None:
         self._unlikely, self._impossible = spec.steps(UNLIKELY_S), spec.steps(IMPOSSIBLE_S)
-        self._level, self._steps, self._surprising, self._suspect = -1.0, 0, False, False
+        self._level, self._repeats, self._surprising, self._suspect = math.nan, 0.0, False, False
 
     @property
     def doubtful_steps(self) -> int:
-        """The length of the present run, if it is flat where the weather has expected something else."""
-        return self._steps if self._surprising and self._steps > 2 else 0
+        """The length of the present plateau, if the weather has expected something else."""
+        return int(self._repeats) + 1 if self._surprising and self._repeats >= FEWEST_REPEATS else 0
 
     def trusts(self, power: float, weather_error: float) -> bool:
-        """Take in the next reading. Once distrusted, a flat run stays so until it ends."""
-        if abs(power - self._level) > FLAT:
-            self._level, self._steps, self._surprising, self._suspect = power, 0, False, False
-        surprising = abs(weather_error) > UNLIKELY_ERROR
-        self._steps += 1
+        """Take in the next reading. Once distrusted, a plateau stays so until it ends."""
+        self._level, self._repeats = extend_plateau(self._level, self._repeats, power, FLAT)
+        if not self._repeats:
+            self._surprising = self._suspect = False
+        surprising = abs(weather_error) > SURPRISING_ERROR
         self._surprising |= surprising
-        self._suspect |= self._steps > (self._unlikely if surprising else self._impossible)
+        self._suspect |= self._repeats >= (self._unlikely if surprising else self._impossible)
         return not self._suspect
 
     def save(self) -> Arrays:
-        return {"run": np.array([self._level, self._steps, self._surprising, self._suspect], float)}
+        repeats = float(self._repeats)
+        return pack_scalars(level=self._level, repeats=repeats, surprising=self._surprising, suspect=self._suspect)
 
     def restore(self, state: Arrays) -> None:
-        self._level, steps, surprising, suspect = state["run"].tolist()
-        self._steps, self._surprising, self._suspect = int(steps), bool(surprising), bool(suspect)
+        self._level, self._repeats = float(state["level"]), float(state["repeats"])
+        self._surprising, self._suspect = bool(state["surprising"]), bool(state["suspect"])

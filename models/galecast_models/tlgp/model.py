@@ -15,22 +15,22 @@ from galecast_models.interface import (
     Prediction,
     Weather,
 )
-from galecast_models.state import ArrayState, nest, part
-from galecast_models.tlgp.blend.anchors import Leads
+from galecast_models.state import ArrayState, nest, pack_scalars, part, unpack_scalars
+from galecast_models.tlgp.blend.anchors import Anchors
 from galecast_models.tlgp.blend.distribution import Resampler, mean_above
 from galecast_models.tlgp.blend.history import READ_POWER, History
-from galecast_models.tlgp.blend.pending import Sheet
+from galecast_models.tlgp.blend.pending import BlendedForecast
 from galecast_models.tlgp.blend.stage import Blend
-from galecast_models.tlgp.blend.weather_only import Unaided
+from galecast_models.tlgp.blend.weather_only import WeatherOnly
 from galecast_models.tlgp.flatness import FlatWatch
 from galecast_models.tlgp.residual import tuning
-from galecast_models.tlgp.residual.local_gp import Hyperparameters, LocalGp
-from galecast_models.tlgp.weather import outlook
-from galecast_models.tlgp.weather.outlook import Outlook, lay_outlook
+from galecast_models.tlgp.residual.kernel import Hyperparameters
+from galecast_models.tlgp.residual.local_gp import LocalGp
+from galecast_models.tlgp.weather.outlook import KNOWN, POWER, ROOT, Outlook, build_outlook
 from galecast_models.tlgp.weather.stage import WeatherSpan, WeatherStage
 
-BLOCK_S = 12 * HOUR_S  # how often the weather stage learns
-WARM_UP_S = 7 * DAY_S
+BLOCK_S = 12 * HOUR_S  # how often the weather stage learns. Tuned
+WARM_UP_S = 7 * DAY_S  # of readings, for which forecasts are flagged. Assumed
 REFACTOR_EVERY = 2048  # readings, to bound the drift of the window's factor
 _MARGIN_S = 12 * HOUR_S  # the weather beyond a step that still bears on it
 
@@ -44,20 +44,20 @@ class Tlgp(Model):
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec)
         self._day, self._block, self._margin = spec.steps(DAY_S), spec.steps(BLOCK_S), spec.steps(_MARGIN_S)
-        self._leads = Leads(spec)
-        self._weather_stage = WeatherStage(spec.step_s)
-        self._local = LocalGp(spec, self._leads.farthest + 1)
+        self._anchors = Anchors(spec)
+        self._weather_stage = WeatherStage(spec)
+        self._local = LocalGp(spec, self._anchors.farthest + 1)
         self._log = tuning.ResidualLog(spec)
         self._history = History(spec)
         self._watch = FlatWatch(spec)
-        self._blend = Blend(self._leads)
-        self._unaided = Unaided(spec.step_s)
+        self._blend = Blend(self._anchors)
+        self._weather_only = WeatherOnly(spec.step_s)
         self._resample = Resampler(spec.quantiles)
         self._origin = self._newest = self._readings = 0
         self._climate = self._history.climate()
         self._newest_root = 0.0  # the outlook's at the newest reading, which tells when the outlook has changed
         # These follow from the rest, and are not saved.
-        self._laid: tuple[Weather, Outlook] | None = None
+        self._cached: tuple[Weather, Outlook] | None = None
         self._quantiles: Floats | None = None
 
     def learn(self, observation: Observation, weather: Weather) -> None:
@@ -65,63 +65,63 @@ class Tlgp(Model):
         if step // self._block > self._origin // self._block:
             self._begin_block(step, weather)
         self._origin, self._quantiles = max(step, self._origin), None
-        laid = self._outlook(weather)
+        outlook = self._outlook(weather)
         if math.isnan(power):
             self._history.withdraw(self._watch.doubtful_steps)  # they were the start of the fault
             return
-        self._revise(laid)
+        self._revise(outlook)
         power = min(max(power, 0.0), 1.0)
         if step <= self._newest:
             if not observation.censored:
-                self._insert(step, power, observation.wind_speed, laid)
+                self._insert(step, power, observation.wind_speed, outlook)
             return
         if observation.censored:
-            power = mean_above(self._predict(laid, step, 1)[0], power)
-        trusted = self._append(step, power, observation.wind_speed, laid.at(step))
+            power = mean_above(self._predict(outlook, step, 1)[0], power)
+        trusted = self._append(step, power, observation.wind_speed, outlook.at(step))
         if step == self._origin:
-            sheet = self._sheet(laid, step + 1, self._leads.reach)
-            self._quantiles = sheet.quantiles
+            blended = self._blended(outlook, step + 1, self._anchors.reach)
+            self._quantiles = blended.quantiles
             if trusted and not observation.censored:
-                self._blend.cases.open(step, sheet)
+                self._blend.pending.open(step, blended)
 
     def forecast(self, weather: Weather) -> Prediction:
-        laid, horizon = self._outlook(weather), self.spec.horizon
+        outlook, horizon = self._outlook(weather), self.spec.horizon
         quantiles = self._quantiles
         if quantiles is None:
-            quantiles = self._predict(laid, self._origin + 1, horizon)
+            quantiles = self._predict(outlook, self._origin + 1, horizon)
         warming_up = self._readings * self.spec.step_s < WARM_UP_S
         return Prediction(
-            *self._resample(quantiles[:horizon]), warming_up, wind_speed=laid.wind(self._origin + 1, horizon)
+            *self._resample(quantiles[:horizon]), warming_up, wind_speed=outlook.wind(self._origin + 1, horizon)
         )
 
     def begin_refit(self) -> Arrays | None:
         return self._log.begin_refit(self._local)
 
     def refit(self, inputs: Arrays) -> Arrays:
-        return {"hyperparameters": np.array(tuning.refit(inputs, self.spec))}
+        return pack_scalars(**tuning.refit(inputs, self.spec)._asdict())
 
     def adopt(self, fitted: Arrays) -> None:
-        self._local.adopt(Hyperparameters(*fitted["hyperparameters"].tolist()))
+        self._local.adopt(Hyperparameters(**unpack_scalars(fitted)))
         self._quantiles = None
 
     def save(self) -> Arrays:
         return {
-            "clocks": np.array([self._origin, self._newest, self._readings]),
+            **pack_scalars(origin=self._origin, newest=self._newest, readings=self._readings),
             "climate": self._climate.copy(),
             "newest_root": np.array(self._newest_root),
             **nest(**{name: stage.save() for name, stage in self._stages().items()}),
         }
 
     def restore(self, state: Arrays, saved: ModelSpec) -> list[str]:
-        self._origin, self._newest, self._readings = state["clocks"].tolist()
+        self._origin, self._newest, self._readings = (int(state[name]) for name in ("origin", "newest", "readings"))
         self._climate, self._newest_root = state["climate"].copy(), float(state["newest_root"])
         for name, stage in self._stages().items():
             stage.restore(part(state, name))
-        if Leads(saved).reach <= self._leads.reach:
+        if Anchors(saved).reach <= self._anchors.reach:
             return []
         return ["what was learnt about leads beyond the new horizon"]
 
-    def _stages(self) -> dict[str, WeatherStage | LocalGp | FlatWatch | Blend | ArrayState]:
+    def _stages(self) -> dict[str, WeatherStage | LocalGp | tuning.ResidualLog | FlatWatch | Blend | ArrayState]:
         return {
             "weather": self._weather_stage,
             "local": self._local,
@@ -129,42 +129,44 @@ class Tlgp(Model):
             "history": self._history,
             "watch": self._watch,
             "blend": self._blend,
-            "unaided": self._unaided,
+            "weather_only": self._weather_only,
         }
 
     def _describe(self, weather: Weather, origin: int) -> WeatherSpan:
         """The weather from a day before any origin in this one's block to the reach of the last."""
         first = origin // self._block * self._block - self._day
-        return WeatherSpan(weather, first, self._day + self._block + self._leads.reach + self._margin, self.spec.step_s)
+        return WeatherSpan(
+            weather, first, self._day + self._block + self._anchors.reach + self._margin, self.spec.step_s
+        )
 
     def _begin_block(self, step: int, weather: Weather) -> None:
         described = self._describe(weather, step)
-        ages, power, wind_speed = self._history.take_untaught(oldest=self._newest - described.first)
+        ages, power, wind_speed = self._history.take_queued(oldest=self._newest - described.first)
         if len(ages):
             self._weather_stage.learn(described, self._newest - ages, power, wind_speed)
         self._climate = self._history.climate()
-        self._laid = weather, self._lay(described)
+        self._cached = weather, self._build_outlook(described)
 
     def _outlook(self, weather: Weather) -> Outlook:
-        if self._laid is None or self._laid[0] is not weather:
-            self._laid = weather, self._lay(self._describe(weather, self._origin))
-        return self._laid[1]
+        if self._cached is None or self._cached[0] is not weather:
+            self._cached = weather, self._build_outlook(self._describe(weather, self._origin))
+        return self._cached[1]
 
-    def _lay(self, weather: WeatherSpan) -> Outlook:
-        return lay_outlook(weather.first, self._weather_stage.expect(weather), self._climate, self.spec.step_s)
+    def _build_outlook(self, weather: WeatherSpan) -> Outlook:
+        return build_outlook(weather.first, self._weather_stage.expect(weather), self._climate, self.spec.step_s)
 
-    def _revise(self, laid: Outlook) -> None:
+    def _revise(self, outlook: Outlook) -> None:
         """Measure the local GP's residuals from this outlook, if they were measured from another."""
-        end = self._newest + 1 - laid.first
+        end = self._newest + 1 - outlook.first
         count = min(end, self._history.readings.shape[1])
-        if count > 0 and laid.table[end - 1, outlook.ROOT] != self._newest_root:
+        if count > 0 and outlook.table[end - 1, ROOT] != self._newest_root:
             roots = np.sqrt(self._history.readings[READ_POWER, -count:])
-            self._local.revise(roots - laid.table[end - count : end, outlook.ROOT])
-            self._newest_root = laid.table[end - 1, outlook.ROOT]
+            self._local.revise(roots - outlook.table[end - count : end, ROOT])
+            self._newest_root = outlook.table[end - 1, ROOT]
 
     def _append(self, step: int, power: float, wind_speed: float, expected: Floats) -> bool:
         """Learn the newest reading, and say whether it is to be trusted."""
-        known, expected_power, expected_root = expected[: outlook.ROOT + 1].tolist()
+        known, expected_power, expected_root = expected.item(KNOWN), expected.item(POWER), expected.item(ROOT)
         trusted = self._watch.trusts(power, known * (power - expected_power))
         residual, gap = math.sqrt(power) - expected_root, step - self._newest
         for _ in range(min(gap - 1, self._local.size) if self._readings else 0):
@@ -178,23 +180,23 @@ class Tlgp(Model):
             self._local.refactor()
         if trusted:
             self._blend.learn(step, power)
-            self._unaided.learn(expected, power)
+            self._weather_only.learn(expected, power)
         else:
             self._history.withdraw(self._watch.doubtful_steps)
         return trusted
 
-    def _insert(self, step: int, power: float, wind_speed: float, laid: Outlook) -> None:
-        age, expected = self._newest - step, laid.at(step)
+    def _insert(self, step: int, power: float, wind_speed: float, outlook: Outlook) -> None:
+        age, expected = self._newest - step, outlook.at(step)
         self._history.insert(age, power, wind_speed)
-        self._local.insert(age, math.sqrt(power) - expected[outlook.ROOT], expected)
+        self._local.insert(age, math.sqrt(power) - expected[ROOT], expected)
 
-    def _predict(self, laid: Outlook, first: int, count: int) -> Floats:
+    def _predict(self, outlook: Outlook, first: int, count: int) -> Floats:
         """The quantiles for `count` steps from `first`."""
-        if self._newest >= laid.first and first - self._newest <= self._day:
-            return self._sheet(laid, first, count).quantiles
-        return self._unaided.predict(laid.span(first, count))
+        if self._newest >= outlook.first and first - self._newest <= self._day:
+            return self._blended(outlook, first, count).quantiles
+        return self._weather_only.predict(outlook.span(first, count))
 
-    def _sheet(self, laid: Outlook, first: int, count: int) -> Sheet:
-        ahead, lead = laid.span(first, count), first - self._newest
-        present, residuals = self._history.present(laid.at(self._newest)), self._local.predict(ahead, lead)
+    def _blended(self, outlook: Outlook, first: int, count: int) -> BlendedForecast:
+        ahead, lead = outlook.span(first, count), first - self._newest
+        present, residuals = self._history.present(outlook.at(self._newest)), self._local.predict(ahead, lead)
         return self._blend.predict(ahead, present, residuals, self._weather_stage.curve.power, lead)

@@ -14,12 +14,11 @@ import orjson
 from galecast.errors import InputError
 from galecast.files.output import output_file
 from galecast.messages.forecast import Forecast
+from galecast.messages.forecast_table import as_text, number_columns
 from galecast.times import format_time, from_epoch
-from galecast_models.interface import Floats
 
 Writer: TypeAlias = Callable[[Forecast], object]
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
 _ROW_GROUP = 2**17
 _LABELS = ("site", "model", "flags", "origin", "time", "lead_s")
 
@@ -39,24 +38,7 @@ def forecast_writer(path: Path) -> Iterator[Writer]:
 
 
 def _texts(forecast: Forecast) -> list[str]:
-    """A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
-    texts = (forecast.site, forecast.model, " ".join(forecast.flags))
-    return [f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) or text[:1].isspace() else text for text in texts]
-
-
-def _numbers(forecast: Forecast) -> dict[str, Floats]:
-    """The same columns as the service's CSV."""
-    columns = {"mean_kw": forecast.mean_kw, "median_kw": forecast.median_kw}
-    for level, lower_kw, upper_kw in forecast.intervals:
-        columns[f"lower_{100 * level:.10g}_kw"], columns[f"upper_{100 * level:.10g}_kw"] = lower_kw, upper_kw
-    possible = forecast.possible or forecast
-    return columns | {
-        "possible_mean_kw": possible.mean_kw,
-        "possible_median_kw": possible.median_kw,
-        "ramp_up": forecast.ramps.up,
-        "ramp_down": forecast.ramps.down,
-        "cut_out": np.full(len(forecast.mean_kw), np.nan) if forecast.cut_out is None else forecast.cut_out,
-    }
+    return [as_text(text) for text in (forecast.site, forecast.model, " ".join(forecast.flags))]
 
 
 @lru_cache(maxsize=1024)  # a horizon's worth: the next forecast has all but one of the same times
@@ -69,7 +51,7 @@ def _csv_writer(file: BinaryIO) -> Writer:
 
     def write(forecast: Forecast) -> None:
         nonlocal header_is_due
-        columns, origin_s = _numbers(forecast), int(forecast.origin.timestamp())
+        columns, origin_s = number_columns(forecast), int(forecast.origin.timestamp())
         if header_is_due:
             file.write(",".join([*_LABELS, *columns]).encode() + b"\n")
             header_is_due = False
@@ -97,7 +79,7 @@ def _parquet_writer(path: Path) -> Iterator[Writer]:
 
     def flush() -> None:
         nonlocal writer
-        numbers, horizon = [_numbers(forecast) for forecast in held], len(held[0].mean_kw)
+        numbers, horizon = [number_columns(forecast) for forecast in held], len(held[0].mean_kw)
         own = np.repeat(np.arange(len(held)), horizon)
         origin_s = np.array([int(forecast.origin.timestamp()) for forecast in held])[own]
         lead_s = np.tile(np.arange(1, horizon + 1) * held[0].step_s, len(held))

@@ -7,7 +7,7 @@ import numpy as np
 
 from galecast.backtesting.cases import Cases, Leads
 from galecast.backtesting.scoring import Scores, score
-from galecast.engine.scada.measurement import POWER_RANGE
+from galecast.engine.scada.measurement import HIGHEST_POWER, LOWEST_POWER
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Message, Reading
 from galecast.settings.site import SiteSettings
@@ -57,5 +57,5 @@ class Scorecard:
         reported = np.bincount(steps - steps.min(), shares)
         total_kw = np.bincount(steps - steps.min(), power_kw) / np.where(reported >= 0.5, reported, np.nan)
         share = total_kw / self._site.capacity_kw
-        plausible = (share >= POWER_RANGE[0]) & (share <= POWER_RANGE[1])
+        plausible = (share >= LOWEST_POWER) & (share <= HIGHEST_POWER)
         return int(steps.min()), np.where(plausible, total_kw.clip(0, self._site.capacity_kw), np.nan)

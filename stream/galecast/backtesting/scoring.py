@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
+from scipy.special import ndtri
 
 from galecast.backtesting.cases import Cases
 from galecast_models import scores
 from galecast_models.interface import Floats
+from galecast_models.quantiles import at_scores
 
 _OVERALL_HOURS = 24
 _MAPE_FLOOR = 0.05  # of capacity: in a calm the relative error has no bound
@@ -138,7 +139,9 @@ def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
         lower, upper = quantiles[middle - out], quantiles[middle + out]
         miss = scores.reliability(outcome, lower, upper, level)
         intervals.append(IntervalScores(level, 100 * level + miss, miss, percent * scores.sharpness(lower, upper)))
-    at_sigmas = _at_skill_probabilities(quantiles, probabilities).clip(0, site.capacity_kw)
+    at_sigmas = at_scores(quantiles, ndtri(probabilities), ndtri(scores.SKILL_PROBABILITIES)[:, None]).clip(
+        0, site.capacity_kw
+    )
     return LeadScores(
         **vars(point_scores(cases, [lead], first)),
         lead_s=lead * site.step_s,
@@ -153,15 +156,6 @@ def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
         skill_score=percent * scores.skill_score(outcome, at_sigmas),
         intervals=tuple(intervals),
     )
-
-
-def _at_skill_probabilities(quantiles: Floats, probabilities: tuple[float, ...]) -> Floats:
-    """Straight lines between and beyond the site's quantiles on a Gaussian scale, which is exact for a Gaussian."""
-    have, want = (np.array([NormalDist().inv_cdf(p) for p in ps]) for ps in (probabilities, scores.SKILL_PROBABILITIES))
-    above = np.searchsorted(have, want).clip(1, len(have) - 1)
-    weight = ((want - have[above - 1]) / (have[above] - have[above - 1]))[:, None]
-    found: Floats = quantiles[above - 1] + weight * (quantiles[above] - quantiles[above - 1])
-    return found
 
 
 def _limit(cases: Cases, limit: scores.GridLimit) -> LimitScores | None:

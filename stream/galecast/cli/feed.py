@@ -7,7 +7,6 @@ import typer
 
 from galecast.cli import options
 from galecast.messages.inputs import Message
-from galecast.messages.parsing import encode
 
 app = typer.Typer()
 
@@ -29,7 +28,7 @@ def feed(
     from galecast.feeding import api
 
     def show(message: Message) -> None:
-        sys.stdout.buffer.write(encode(message) + b"\n")
+        sys.stdout.buffer.write(message.to_json() + b"\n")
         if speed:
             sys.stdout.buffer.flush()
 

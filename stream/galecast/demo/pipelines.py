@@ -7,16 +7,14 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
+from galecast.codecs.decoding import feed_of
 from galecast.engine.site import Site
 from galecast.errors import GalecastError
 from galecast.feeding.producer import publish
 from galecast.kafka.connection import Connection
-from galecast.messages.forecast import Flag, Forecast, Interval, Ramps
-from galecast.messages.forecast_schema import ForecastMessage
+from galecast.messages.forecast import Forecast
+from galecast.messages.forecast_schema import read_forecast
 from galecast.messages.inputs import Message
-from galecast.messages.parsing import kind_of
 from galecast.metrics import Metrics, SiteGauges
 from galecast.service.worker import serve
 from galecast.settings.loading import Settings
@@ -29,6 +27,8 @@ _Result = TypeVar("_Result")
 
 
 class Pipeline(NamedTuple):
+    """The page's address, and the two ends through which the demo drives a forecaster."""
+
     url: str
     send: Callable[[AsyncIterable[Message]], Awaitable[object]]
     receive: Callable[[], Awaitable[Forecast]]
@@ -47,7 +47,7 @@ async def through_kafka(settings: Settings) -> AsyncIterator[Pipeline]:
             consumer.subscribe([settings.kafka.topic("forecasts")])
 
             async def receive() -> Forecast:
-                return _decoded((await _unless_it_ends(service, consumer.getone())).value)
+                return read_forecast((await _unless_it_ends(service, consumer.getone())).value)
 
             yield Pipeline(url, partial(publish, settings), receive)
     finally:
@@ -72,7 +72,7 @@ async def in_process(settings: Settings) -> AsyncIterator[Pipeline]:
         async for message in messages:
             site = sites[message.site]
             published = await asyncio.wrap_future(engine.submit(apply, site, message))
-            metrics.messages.labels(kind_of(message)).inc()
+            metrics.messages.labels(feed_of(message)).inc()
             for forecast in published:
                 metrics.forecasts.inc()
                 metrics.set_site(site.id, SiteGauges.of(site))
@@ -97,24 +97,3 @@ async def _unless_it_ends(service: asyncio.Task[None], wanted: Awaitable[_Result
         raise GalecastError("Kafka or the service stopped answering; `galecast demo --no-broker` needs neither")
     finally:
         waiting.cancel()
-
-
-def _decoded(value: bytes) -> Forecast:
-    """The sample has no limits and asks for no scenarios, so those fields never come."""
-    sent = ForecastMessage.model_validate_json(value)
-    return Forecast(
-        site=sent.site,
-        origin=sent.origin,
-        step_s=sent.step_s,
-        capacity_kw=sent.capacity_kw,
-        model=sent.model,
-        flags=tuple(map(Flag, sent.flags)),
-        nwp_issued_at=sent.nwp_issued_at,
-        mean_kw=np.array(sent.mean_kw),
-        median_kw=np.array(sent.median_kw),
-        intervals=tuple(
-            Interval(each.level, np.array(each.lower_kw), np.array(each.upper_kw)) for each in sent.intervals
-        ),
-        ramps=Ramps(sent.ramps.size_kw, sent.ramps.span_s, np.array(sent.ramps.up), np.array(sent.ramps.down)),
-        cut_out=None if sent.cut_out is None else np.array(sent.cut_out),
-    )

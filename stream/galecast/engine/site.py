@@ -1,6 +1,7 @@
 """One site: messages in, forecasts out."""
 
 import math
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, Self
 
@@ -19,7 +20,7 @@ from galecast.messages.inputs import Message, Reading, Tick, WeatherRun
 from galecast.settings.site import SiteSettings
 from galecast.times import format_duration, format_time, from_epoch
 from galecast_models.fallback import fallback_prediction
-from galecast_models.interface import Arrays, Floats, ModelSpec
+from galecast_models.interface import Arrays, Floats
 from galecast_models.state import nest, part
 
 
@@ -117,7 +118,10 @@ class Site:
         return site
 
     def _restore(self, facts: dict[str, Any], state: Arrays) -> None:
-        saved, settings = ModelSpec(facts["step_s"], facts["horizon"], tuple(facts["quantiles"])), self.settings
+        settings = self.settings
+        saved = replace(
+            self.spec, step_s=facts["step_s"], horizon=facts["horizon"], quantiles=tuple(facts["quantiles"])
+        )
         same_step = saved.step_s == self.spec.step_s
         self._last_reading = facts["last_reading"] * saved.step_s // self.spec.step_s
         self.runs.restore(part(state, "runs"), saved)

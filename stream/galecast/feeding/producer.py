@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer
 
+from galecast.codecs.decoding import feed_of
 from galecast.kafka.connection import REQUEST_TIMEOUT_S, one_try
 from galecast.kafka.topics import create_missing, partition_of
-from galecast.messages.inputs import Message, Tick, WeatherRun
-from galecast.messages.parsing import encode
+from galecast.messages.inputs import Message, Tick
 from galecast.settings.kafka import FEEDS, Feed, KafkaSettings, Role
 from galecast.settings.loading import Settings
 
@@ -51,7 +51,7 @@ class _Publisher:
         self._waiting: deque[asyncio.Future[Any]] = deque()
 
     async def send(self, message: Message) -> None:
-        feed: Feed = "nwp" if isinstance(message, WeatherRun) else "scada"
+        feed = feed_of(message)
         if (last := self._last.get(message.site)) and last.feed != feed:
             # The other topic must hold the earlier message before this one can be read, and a tie would not keep order.
             await _acknowledgement(last.acknowledged)
@@ -59,7 +59,7 @@ class _Publisher:
         self._timestamp_ms = max(self._timestamp_ms, time.time_ns() // 10**6)
         key = message.site.encode()
         acknowledged = await self._producer.send(
-            self._kafka.topic(feed), encode(message), key, partition_of(key, self._counts[feed]), self._timestamp_ms
+            self._kafka.topic(feed), message.to_json(), key, partition_of(key, self._counts[feed]), self._timestamp_ms
         )
         self._last[message.site] = _Sent(feed, self._timestamp_ms, acknowledged)
         self._waiting.append(acknowledged)

@@ -1,17 +1,37 @@
-"""The forecast that a site publishes."""
+"""The forecast that a site publishes.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+Each field is declared here and nowhere else. The JSON, its schemas and the CSV columns follow from the annotations.
+"""
+
+from dataclasses import dataclass, fields
 from datetime import datetime
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import orjson
+from pydantic import Field
 
-from galecast.messages.decimals import CHANCE_PLACES, json_arrays, power_places
+from galecast.messages.inputs import Name
 from galecast_models.interface import Floats
 
 SCHEMA = 1
+
+
+class Bounds(NamedTuple):
+    """Marks an array of numbers in this range, whose last axis is the leads."""
+
+    least: float
+    most: float | None = None
+    dimensions: int = 1
+
+
+PowerSeries = Annotated[Floats, Bounds(0)]
+PowerPaths = Annotated[Floats, Bounds(0, dimensions=2)]
+Probabilities = Annotated[Floats, Bounds(0, 1)]
+
+
+def _about(description: str, **limits: Any) -> Any:
+    return Field(description=description, **limits)
 
 
 class Flag(StrEnum):
@@ -28,100 +48,66 @@ class Flag(StrEnum):
 
 
 class Interval(NamedTuple):
-    level: float
-    lower_kw: Floats
-    upper_kw: Floats
+    """A central prediction interval."""
+
+    level: Annotated[float, _about("The probability that power lies between the bounds.", gt=0, lt=1)]
+    lower_kw: PowerSeries
+    upper_kw: PowerSeries
 
 
-class Power(NamedTuple):
-    mean_kw: Floats
-    median_kw: Floats
+class Possible(NamedTuple):
+    """What the site could make with all its capacity in service and no limit."""
+
+    mean_kw: PowerSeries
+    median_kw: PowerSeries
     intervals: tuple[Interval, ...]
 
 
 class Ramps(NamedTuple):
     """The chance that power at each step differs by `size_kw` or more from power `span_s` before it."""
 
-    size_kw: float
-    span_s: int
-    up: Floats
-    down: Floats
+    size_kw: Annotated[float, Field(gt=0)]
+    span_s: Annotated[int, Field(gt=0)]
+    up: Probabilities
+    down: Probabilities
 
 
+# Not a pydantic model, because validating its arrays would cost more than forecasting them.
 @dataclass(frozen=True, eq=False, slots=True)
 class Forecast:
-    """The power that a site will deliver. Element `i` of each array is for `origin + (i + 1) * step_s`.
+    """The power that a site will deliver. Element `i` of each series is for `origin + (i + 1) * step_s`."""
 
-    It holds arrays and is not a pydantic model, because validating them would cost more than forecasting them.
-    """
-
-    site: str
-    origin: datetime
-    step_s: int
-    capacity_kw: float
+    site: Name
+    origin: Annotated[datetime, _about("The end of the newest step. With `site`, it identifies the forecast.")]
+    step_s: Annotated[int, Field(gt=0)]
+    capacity_kw: Annotated[float, Field(gt=0)]
     model: str
-    flags: tuple[Flag, ...]
-    nwp_issued_at: datetime | None
-    mean_kw: Floats
-    median_kw: Floats
-    intervals: tuple[Interval, ...]
-    """From the narrowest to the widest."""
+    flags: Annotated[tuple[Flag, ...], _about("Reasons to trust the forecast less. A later release may add others.")]
+    nwp_issued_at: Annotated[datetime | None, _about("The issue time of the newest NWP run used.")]
+    mean_kw: PowerSeries
+    median_kw: PowerSeries
+    intervals: Annotated[tuple[Interval, ...], _about("From the narrowest to the widest.")]
     ramps: Ramps
-    cut_out: Floats | None
-    """The chance that the wind is above the cut-out speed. None at a site with no NWP and no anemometer."""
-    possible: Power | None = None
-    """What the site could make with all its capacity in service and no limit, while that differs."""
-    scenarios_kw: Floats | None = None
-    """Equally likely trajectories, shape (scenarios, horizon), if the settings ask for them."""
+    cut_out: Annotated[
+        Probabilities | None,
+        _about("The chance that the wind is above the cut-out speed. Null at a site with no NWP and no anemometer."),
+    ]
+    # A field with a default is left out of the message while it is None.
+    possible: Annotated[Possible | None, _about("Present only while it differs from what is delivered.")] = None
+    scenarios_kw: Annotated[
+        PowerPaths | None,
+        _about("Equally likely trajectories. Present only if the site's `scenarios` setting asks for them."),
+    ] = None
 
     def to_json(self) -> bytes:
         """The message as it is published."""
-        series = [*_power_series(self), self.ramps.up, self.ramps.down]
-        if self.cut_out is not None:
-            series.append(self.cut_out)
-        if self.possible is not None:
-            series += _power_series(self.possible)
-        if self.scenarios_kw is not None:
-            series += [*self.scenarios_kw]
-        # The fields below take these in the same order.
-        written = iter(json_arrays(series, max(power_places(self.capacity_kw), CHANCE_PLACES)))
-        message = {
-            "schema": SCHEMA,
-            "site": self.site,
-            "origin": self.origin,
-            "step_s": self.step_s,
-            "capacity_kw": self.capacity_kw,
-            "model": self.model,
-            "flags": self.flags,
-            "nwp_issued_at": self.nwp_issued_at,
-            **_power_fields(self, written),
-            "ramps": {
-                "size_kw": self.ramps.size_kw,
-                "span_s": self.ramps.span_s,
-                "up": next(written),
-                "down": next(written),
-            },
-            "cut_out": None if self.cut_out is None else next(written),
-        }
-        if self.possible is not None:
-            message["possible"] = _power_fields(self.possible, written)
-        if self.scenarios_kw is not None:
-            message["scenarios_kw"] = [*written]
-        return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+        message: dict[str, object] = {"schema": SCHEMA}
+        for field in fields(self):
+            if (value := getattr(self, field.name)) is not None or field.default is not None:
+                message[field.name] = value
+        return orjson.dumps(message, default=_as_object, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
 
 
-def _power_series(power: Forecast | Power) -> list[Floats]:
-    series = [power.mean_kw, power.median_kw]
-    for _, lower_kw, upper_kw in power.intervals:
-        series += lower_kw, upper_kw
-    return series
-
-
-def _power_fields(power: Forecast | Power, written: Iterator[object]) -> dict[str, object]:
-    return {
-        "mean_kw": next(written),
-        "median_kw": next(written),
-        "intervals": [
-            {"level": level, "lower_kw": next(written), "upper_kw": next(written)} for level, _, _ in power.intervals
-        ],
-    }
+def _as_object(value: Any) -> object:
+    """What orjson leaves to us: a named tuple, or an array that is not contiguous."""
+    return value._asdict() if isinstance(value, tuple) else value.tolist()  # type: ignore[attr-defined]

@@ -1,65 +1,72 @@
-"""The published forecast as a consumer reads it. Schemas are made from this; the engine never builds one."""
+"""The published forecast as a consumer reads it, derived from the annotations of `Forecast`."""
 
-from typing import Annotated, Literal
+from dataclasses import fields
+from datetime import datetime
+from functools import cache
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
-from galecast.messages.forecast import Flag
-from galecast.messages.inputs import Name
+from galecast.messages.forecast import Bounds, Flag, Forecast
 
-PowerSeries = list[Annotated[float, Field(ge=0)]]
-Probabilities = list[Annotated[float, Field(ge=0, le=1)]]
-AnyFlag = Annotated[Flag | str, Field(union_mode="left_to_right")]
-
-
-class _Published(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, serialize_by_alias=True)
-
-
-class IntervalMessage(_Published):
-    """A central prediction interval."""
-
-    level: float = Field(gt=0, lt=1, description="The probability that power lies between the bounds.")
-    lower_kw: PowerSeries
-    upper_kw: PowerSeries
+_CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, serialize_by_alias=True)
+_READ_AS = {datetime: AwareDatetime, Flag: Annotated[Flag | str, Field(union_mode="left_to_right")]}
+_OWNERS: dict[type[BaseModel], Any] = {}  # the class that each model was derived from
 
 
-class PossibleMessage(_Published):
-    """What the site could make with all its capacity in service and no limit."""
-
-    mean_kw: PowerSeries
-    median_kw: PowerSeries
-    intervals: list[IntervalMessage]
+def read_forecast(published: bytes) -> Forecast:
+    """The inverse of `Forecast.to_json`. A flag that this release does not know stays a string."""
+    forecast: Forecast = _from_message(ForecastMessage.model_validate_json(published))
+    return forecast
 
 
-class RampsMessage(_Published):
-    """The chance that power at each step differs by `size_kw` or more from power `span_s` before it."""
-
-    size_kw: float = Field(gt=0)
-    span_s: int = Field(gt=0)
-    up: Probabilities
-    down: Probabilities
+def bounds_of(hint: Any) -> Bounds | None:
+    """Those of a field that is an array, whether or not it may be None."""
+    if get_origin(hint) not in (Annotated, Union, UnionType):
+        return hint if isinstance(hint, Bounds) else None
+    return next(filter(None, map(bounds_of, get_args(hint))), None)
 
 
-class ForecastMessage(_Published):
-    """The power that a site will deliver. Element `i` of each series is for `origin + (i + 1) * step_s`."""
-
-    schema_version: Literal[1] = Field(alias="schema")
-    site: Name
-    origin: AwareDatetime = Field(description="The end of the newest step. With `site`, it identifies the forecast.")
-    step_s: int = Field(gt=0)
-    capacity_kw: float = Field(gt=0)
-    model: str
-    flags: list[AnyFlag] = Field(description="Reasons to trust the forecast less. A later release may add others.")
-    nwp_issued_at: AwareDatetime | None = Field(description="The issue time of the newest NWP run used.")
-    mean_kw: PowerSeries
-    median_kw: PowerSeries
-    intervals: list[IntervalMessage] = Field(description="From the narrowest to the widest.")
-    ramps: RampsMessage
-    cut_out: Probabilities | None = Field(
-        description="The chance that the wind is above the cut-out speed. Null at a site with no NWP and no anemometer."
+@cache
+def _model(owner: Any) -> type[BaseModel]:
+    declared: dict[str, Any] = {name: (_json_type(hint), ...) for name, hint in owner.__annotations__.items()}
+    if owner is Forecast:
+        optional = {field.name: (_json_type(field.type), None) for field in fields(owner) if field.default is None}
+        declared = {"schema_version": (Literal[1], Field(alias="schema"))} | declared | optional
+    model: type[BaseModel] = create_model(
+        f"{owner.__name__}Message", __config__=_CONFIG, __doc__=owner.__doc__, **declared
     )
-    possible: PossibleMessage | None = Field(None, description="Present only while it differs from what is delivered.")
-    scenarios_kw: list[PowerSeries] | None = Field(
-        None, description="Equally likely trajectories. Present only if the site's `scenarios` setting asks for them."
-    )
+    _OWNERS[model] = owner
+    return model
+
+
+def _json_type(hint: Any) -> Any:
+    origin, inner, *details = get_origin(hint), *(get_args(hint) or [None])
+    if origin is Annotated and isinstance(bounds := details[0], Bounds):
+        json_type: Any = Annotated[float, Field(ge=bounds.least, le=bounds.most)]
+        for _ in range(bounds.dimensions):
+            json_type = list[json_type]
+        return json_type
+    if origin is Annotated:
+        return Annotated[_json_type(inner), *details]
+    if details == [NoneType]:
+        return _json_type(inner) | None
+    if origin is tuple:
+        return list[_json_type(inner)]  # type: ignore[misc]
+    return _model(hint) if hasattr(hint, "_fields") else _READ_AS.get(hint, hint)
+
+
+def _from_message(value: Any, hint: Any = None) -> Any:
+    if isinstance(value, BaseModel):
+        owner = _OWNERS[type(value)]
+        return owner(
+            **{name: _from_message(getattr(value, name), hint) for name, hint in owner.__annotations__.items()}
+        )
+    if isinstance(value, list):
+        return np.array(value) if bounds_of(hint) else tuple(map(_from_message, value))
+    return value
+
+
+ForecastMessage = _model(Forecast)

@@ -1,12 +1,22 @@
 """The messages that drive a site."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+    create_model,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from galecast.times import from_epoch
+from galecast_models.variables import VARIABLES, Variable, has_wind
 
 MAX_RUN_LENGTH = 2500  # 16 days at 10 minutes, and within the size limit however its numbers are written
 MAX_PERIODS = 1000
@@ -44,12 +54,6 @@ Instant = Annotated[
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Kilowatts = Annotated[float, _number()]
 PositiveKilowatts = Annotated[float, _number(0)]
-Speed = Annotated[float, _number(0, 150)]
-Component = Annotated[float, _number(-150, 150)]
-Direction = Annotated[float, _number(-360, 720)]
-Celsius = Annotated[float, _number(-100, 70)]
-Hectopascals = Annotated[float, _number(300, 1200)]
-Percent = Annotated[float, _number(0, 150)]  # weather models report supersaturation
 _Value = TypeVar("_Value")
 Series = Annotated[list[_Value], Field(max_length=MAX_RUN_LENGTH, fail_fast=True)]
 
@@ -59,9 +63,18 @@ class _Message(BaseModel):
 
     site: Name = Field(description="The site's id in the settings, and the record's key.")
 
+    kind: ClassVar[str]
+    """Its name in saved state, which can never change."""
+
+    def to_json(self) -> bytes:
+        """The message as a producer would send it."""
+        return self.model_dump_json(exclude_defaults=True).encode()
+
 
 class Reading(_Message):
     """One SCADA average."""
+
+    kind = "reading"
 
     time: Instant = Field(description="The end of the averaging interval.")
     power_kw: Kilowatts | None = Field(description="Mean power over the interval. Null if it was not measured.")
@@ -102,30 +115,35 @@ class Period(BaseModel):
 class Schedule(_Message):
     """A site's planned outages and limits, sent on the SCADA topic. It replaces the schedule sent before it."""
 
+    kind = "schedule"
+
     time: Instant = Field(description="When the plan was made.")
     schedule: list[Period] = Field(max_length=MAX_PERIODS, fail_fast=True, description="Empty to cancel every plan.")
 
 
-_SERIES = ("wind_speed", "wind_direction", "wind_u", "wind_v", "temperature", "pressure", "humidity")
+class _Run(_Message):
+    source: Name = Field("default", description="The weather model or provider.")
+    issued_at: Instant = Field(description="No forecast from an earlier origin uses the run.")
+    time: Series[Instant] = Field(min_length=1, description="Valid times, at any spacing.")
 
 
-class WeatherRun(_Message):
+def _series_field(variable: Variable) -> Any:
+    value: Any = Annotated[float, _number(variable.low, variable.high)]
+    return Series[value | None] | None, Field(None, description=variable.description)
+
+
+_SERIES = {variable.name: _series_field(variable) for variable in VARIABLES}
+if not TYPE_CHECKING:  # a type checker cannot follow fields that come from a table
+    _Run = create_model("_Run", __base__=_Run, **_SERIES)
+
+
+class WeatherRun(_Run):
     """One NWP run, or any part of one. It needs `wind_speed`, or both `wind_u` and `wind_v`."""
 
     model_config = ConfigDict(
         json_schema_extra={"anyOf": [{"required": ["wind_speed"]}, {"required": ["wind_u", "wind_v"]}]}
     )
-
-    source: Name = Field("default", description="The weather model or provider.")
-    issued_at: Instant = Field(description="No forecast from an earlier origin uses the run.")
-    time: Series[Instant] = Field(min_length=1, description="Valid times, at any spacing.")
-    wind_speed: Series[Speed | None] | None = Field(None, description="m/s")
-    wind_direction: Series[Direction | None] | None = Field(None, description="Degrees that the wind blows from.")
-    wind_u: Series[Component | None] | None = Field(None, description="m/s toward the east")
-    wind_v: Series[Component | None] | None = Field(None, description="m/s toward the north")
-    temperature: Series[Celsius | None] | None = Field(None, description="°C")
-    pressure: Series[Hectopascals | None] | None = Field(None, description="hPa")
-    humidity: Series[Percent | None] | None = Field(None, description="% relative humidity")
+    kind = "run"
 
     @field_validator("time", *_SERIES, mode="before")
     @classmethod
@@ -139,17 +157,19 @@ class WeatherRun(_Message):
 
     @model_validator(mode="after")
     def _has_wind_and_is_not_ragged(self) -> Self:
-        if self.wind_speed is None and (self.wind_u is None or self.wind_v is None):
+        given = {name: series for name in _SERIES if (series := getattr(self, name)) is not None}
+        if not has_wind(given):
             raise ValueError("a run needs wind_speed, or both wind_u and wind_v")
-        for name in _SERIES:
-            series = getattr(self, name)
-            if series is not None and len(series) != len(self.time):
+        for name, series in given.items():
+            if len(series) != len(self.time):
                 raise ValueError(f"{name} has {len(series)} values for {len(self.time)} times")
         return self
 
 
 class Tick(_Message):
     """A driver's word that the step ending at `time` is over and its reading is overdue. Never read from a topic."""
+
+    kind = "tick"
 
     time: Instant
 

@@ -12,10 +12,13 @@ from aiokafka import ConsumerRecord, TopicPartition
 from galecast.kafka.connection import Connection
 from galecast.kafka.reader import Ends, Reader, open_reader
 from galecast.kafka.rerouting import Detour
+from galecast.messages.inputs import Message
 from galecast.settings.kafka import FEEDS, Feed
 
 
 class Input(NamedTuple):
+    """A record that a partition has yet to take."""
+
     feed: Feed
     offset: int
     timestamp_ms: int
@@ -24,6 +27,8 @@ class Input(NamedTuple):
     detour: Detour | None = None
     held_index: int | None = None
     """Its place in the state topic, if it comes from there."""
+    message: Message | None = None
+    """A held record has been decoded already."""
 
 
 class _Lane:
@@ -59,6 +64,8 @@ class _Lane:
 
 
 class Inbox:
+    """Reads both inputs of a partition, and knows where each would resume."""
+
     def __init__(self, scada: _Lane, nwp: _Lane, ends: Ends) -> None:
         self.merged: deque[Input] = deque()
         """Take records from the left. Those taken count as consumed."""

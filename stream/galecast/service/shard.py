@@ -6,20 +6,22 @@ from collections import Counter, OrderedDict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from galecast.codecs.decoding import decode, feed_of
 from galecast.engine.forecast.refit import Refit
 from galecast.engine.site import Site
+from galecast.engine.state.stored_messages import pack_message
 from galecast.errors import Reason, Rejected, SnapshotError
 from galecast.kafka.topics import partition_of
 from galecast.kafka.transactions import Outbox
+from galecast.messages.clock import check_clock
 from galecast.messages.inputs import Message, Reading
-from galecast.messages.parsing import Kind, check_clock, encode, parse
 from galecast.messages.rejections import MAX_KEY_BYTES, Rejection
 from galecast.metrics import SiteGauges
 from galecast.service.inbox import Input
 from galecast.service.silence import is_live, overdue_tick
 from galecast.service.state.journal import JournalledSite
 from galecast.service.state.records import Held, StoredSite, held_record
-from galecast.settings.kafka import Feed, Role
+from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 from galecast.times import from_epoch
 from galecast.web.view import site_view
@@ -37,7 +39,7 @@ class EngineFault(Exception):
 
 @dataclass
 class Batch:
-    """Nothing in it counts until it is committed."""
+    """The work of one transaction. Nothing in it counts until it is committed."""
 
     outbox: Outbox
     messages: Counter[str] = field(default_factory=Counter)
@@ -58,6 +60,8 @@ class Batch:
 
 
 class Shard:
+    """Applies a partition's records to its sites, and gathers what must be committed as a result."""
+
     def __init__(self, settings: Settings, counts: Mapping[Role, int], number: int, faults: dict[bytes, str]) -> None:
         """`faults` outlives the shard: the messages that the engine has raised on, and what it raised."""
         self.sites: dict[str, JournalledSite] = {}
@@ -121,7 +125,7 @@ class Shard:
         if key is not None and record.held_index is not None:
             batch.outbox.add_state(self._number, [held_record(key.decode(), record.held_index, None)])
         try:
-            message = _parse(record)
+            message = record.message or _decode(record)
             key = message.site.encode()
             if message.site not in self._settings.sites:
                 raise Rejected(Reason.UNKNOWN_SITE, f"the settings have no site {message.site!r}")
@@ -130,7 +134,7 @@ class Shard:
                 self._reroute(batch, record, message.site, home)
                 return
             if message.site in self.stopped:
-                raise self._hold(batch, record, message.site)
+                raise self._hold(batch, record, message)
             self._accept(batch, record, message, now_s)
         except Rejected as rejected:
             self._reject(batch, record, key, rejected)
@@ -143,8 +147,8 @@ class Shard:
         batch.outbox.add(record.feed, site_id.encode(), record.value, max(record.timestamp_ms, 0) or None)
         batch.rerouted += 1
 
-    def _hold(self, batch: Batch, record: Input, site_id: str) -> Rejected:
-        held = Held(record.feed, record.offset, record.timestamp_ms, record.value or b"")
+    def _hold(self, batch: Batch, record: Input, message: Message) -> Rejected:
+        site_id, held = message.site, Held(record.offset, record.timestamp_ms, message)
         batch.outbox.add_state(self._number, [held_record(site_id, self._next_held[site_id], held)])
         self._next_held[site_id] += 1
         return Rejected(Reason.SITE_STOPPED, f"held until the site runs again; {self.stopped[site_id]}")
@@ -153,9 +157,9 @@ class Shard:
         journalled = self.sites.get(message.site) or JournalledSite(
             Site(message.site, self._settings.sites[message.site]), self._snapshot_every_s
         )
-        site, value = journalled.site, record.value or b""
+        site, packed = journalled.site, pack_message(message)
         origin = site.origin
-        self._apply(batch, site, message, value)
+        self._apply(batch, site, message, packed)
         if isinstance(message, Reading) and site.origin != origin:
             journalled.live = is_live(
                 message,
@@ -167,7 +171,7 @@ class Shard:
             )
             if site.model.needs:
                 self._name_missing_inputs(site)
-        self._note(batch, journalled, record.feed, value)
+        self._note(batch, journalled, packed)
 
     def _name_missing_inputs(self, site: Site) -> None:
         missing = site.missing_inputs()
@@ -179,21 +183,21 @@ class Shard:
         for journalled in self.sites.values():
             while journalled.live and not batch.full and (tick := overdue_tick(journalled.site, overdue_s)):
                 try:
-                    self._apply(batch, journalled.site, tick, value := encode(tick))
+                    self._apply(batch, journalled.site, tick, packed := pack_message(tick))
                 except Rejected:
                     break
-                self._note(batch, journalled, "tick", value)
+                self._note(batch, journalled, packed)
 
-    def _apply(self, batch: Batch, site: Site, message: Message, value: bytes) -> None:
-        if self._faults and value in self._faults:
-            raise Rejected(Reason.INTERNAL_ERROR, f"galecast failed on this message: {self._faults[value]}")
+    def _apply(self, batch: Batch, site: Site, message: Message, packed: bytes) -> None:
+        if self._faults and packed in self._faults:
+            raise Rejected(Reason.INTERNAL_ERROR, f"galecast failed on this message: {self._faults[packed]}")
         failures, began = site.model.failures, time.perf_counter()
         try:
             forecasts = site.apply(message)
         except Rejected:
             raise
         except Exception as error:
-            self._faults[value] = repr(error)
+            self._faults[packed] = repr(error)
             raise EngineFault(f"the engine failed on a message for {site.id!r}") from error
         batch.update_seconds.append(time.perf_counter() - began)
         batch.model_failures += [(site.id, site.model.last_failure)] * (site.model.failures - failures)
@@ -201,9 +205,9 @@ class Shard:
         for forecast in forecasts:
             batch.outbox.add("forecasts", site.id.encode(), forecast.to_json())
 
-    def _note(self, batch: Batch, journalled: JournalledSite, kind: Kind, value: bytes) -> None:
+    def _note(self, batch: Batch, journalled: JournalledSite, packed: bytes) -> None:
         site_id = journalled.site.id
-        journalled.note(kind, value)
+        journalled.note(packed)
         self.sites[site_id] = batch.changed[site_id] = journalled
         self._outdated_views[site_id] = None
         if journalled.snapshot_due:
@@ -228,9 +232,9 @@ class Shard:
                 break
 
 
-def _parse(record: Input) -> Message:
+def _decode(record: Input) -> Message:
     try:
-        return parse(record.feed, record.value)
+        return decode(record.feed, record.value)
     except Rejected:
         raise
     except Exception as error:  # a bug here would otherwise stall the partition on this record for ever
@@ -238,6 +242,6 @@ def _parse(record: Input) -> Message:
 
 
 def _released(stored: StoredSite, index: int) -> Input:
-    held = stored.held(index)
-    feed: Feed = "nwp" if held.kind == "nwp" else "scada"
-    return Input(feed, held.offset, held.timestamp_ms, stored.id.encode(), held.value, held_index=index)
+    offset, timestamp_ms, message = stored.held(index)
+    key, value = stored.id.encode(), message.to_json()
+    return Input(feed_of(message), offset, timestamp_ms, key, value, held_index=index, message=message)

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_va
 from galecast.messages.inputs import MAX_PERIODS, Name, Period
 from galecast.settings.base import Duration, Section
 from galecast.settings.files import NwpFileSettings, ScadaFileSettings
-from galecast_models.interface import DAY_S, ModelSpec
+from galecast_models.interface import DAY_S, USUAL_CUT_OUT_SPEED, ModelSpec
 from galecast_models.registry import DEFAULT_MODEL, MODEL_NAMES
 
 # These keep a forecast and a snapshot within Kafka's default message size.
@@ -35,7 +35,7 @@ class SiteSettings(Section):
     schedule: tuple[PlannedPeriod, ...] = Field((), max_length=MAX_PERIODS)
     ramp_size: float = Field(0.3, gt=0, lt=1)
     ramp_span: Duration = timedelta(hours=4)
-    cut_out_speed: float = Field(25.0, ge=10, le=60)
+    cut_out_speed: float = Field(USUAL_CUT_OUT_SPEED, ge=10, le=60)
     scenarios: int = Field(0, ge=0)
     scada_file: ScadaFileSettings = ScadaFileSettings()
     nwp_file: NwpFileSettings = NwpFileSettings()
@@ -48,7 +48,7 @@ class SiteSettings(Section):
     def spec(self) -> ModelSpec:
         lower = [(1 - level) / 2 for level in reversed(self.levels)]
         upper = [(1 + level) / 2 for level in self.levels]
-        return ModelSpec(self.step_s, self.horizon // self.step, (*lower, 0.5, *upper))
+        return ModelSpec(self.step_s, self.horizon // self.step, (*lower, 0.5, *upper), self.cut_out_speed)
 
     @field_validator("step")
     @classmethod

@@ -7,6 +7,7 @@ from urllib.parse import quote
 import orjson
 from aiohttp import web
 
+from galecast.messages.forecast_schema import read_forecast
 from galecast.settings.http import HttpSettings
 from galecast.times import format_time, from_epoch
 from galecast.web.fleet import Fleet, State
@@ -66,7 +67,9 @@ class Api:
         if wanted == "json":
             return web.Response(body=detail.forecast, content_type=_JSON)
         download = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(site_id, safe='')}-forecast.csv"}
-        return web.Response(text=forecast_csv(orjson.loads(detail.forecast)), content_type="text/csv", headers=download)
+        return web.Response(
+            text=forecast_csv(read_forecast(detail.forecast)), content_type="text/csv", headers=download
+        )
 
     def _find(self, request: web.Request) -> tuple[str, Detail | None]:
         site_id = request.match_info["site"]

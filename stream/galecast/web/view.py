@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from galecast.engine.site import Site
 from galecast.messages.forecast import Forecast
 from galecast.web.risks import Risk, likely_risks
-from galecast_models.interface import HOUR_S, Field, Floats
+from galecast_models.interface import FIELD, HOUR_S, Floats
 
 FORMAT = 1
 _HEADLINE_LEAD_S = 4 * HOUR_S
@@ -121,7 +121,7 @@ def _summary(site: Site, forecast: Forecast, skill: list[Skill]) -> Summary:
 def _curves(site: Site, skill: list[Skill]) -> bytes:
     """Series that begin a day before the origin. NWP goes on to the end of the horizon."""
     recent, weather, capacity_kw = site.recent, site.runs.weather, site.settings.capacity_kw
-    nwp = weather.span(recent.origin + 1 - recent.length, recent.length + site.spec.horizon)[..., Field.SPEED]
+    nwp = weather.span(recent.origin + 1 - recent.length, recent.length + site.spec.horizon)[..., FIELD["wind_speed"]]
     leads_s = site.skill.leads * site.spec.step_s
     worth_drawing = leads_s >= min(HOUR_S, leads_s[-1])
     curves = {

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from galecast.codecs.decoding import MAX_MESSAGE_BYTES, decode, feed_of
 from galecast.errors import Reason, Rejected
+from galecast.messages.clock import check_clock
 from galecast.messages.inputs import MAX_PERIODS, MAX_RUN_LENGTH, Reading, Schedule
-from galecast.messages.parsing import MAX_MESSAGE_BYTES, check_clock, encode, kind_of, parse
 
 NOW = datetime(2026, 1, 5, 10, 20, tzinfo=UTC)
 TIME, LATER = "2026-01-05T10:20:00Z", "2026-01-05T11:20:00Z"
@@ -67,33 +68,33 @@ BAD = {
 @pytest.mark.parametrize(("kind", "value", "reason", "words"), BAD.values(), ids=BAD)
 def test_bad_input_is_rejected_with_its_cause(kind, value, reason, words):
     with pytest.raises(Rejected, match=words) as caught:
-        parse(kind, value)
+        decode(kind, value)
     assert caught.value.reason == reason
 
 
 @pytest.mark.parametrize("time", ["2026-01-05T11:20:00+01:00", "2026-01-05t10:20:00.000z", 1767608400000])
 def test_a_time_may_have_any_offset_or_be_milliseconds(time):
-    assert parse("scada", dumped(READING, time=time)).time == NOW
+    assert decode("scada", dumped(READING, time=time)).time == NOW
 
 
 def test_unknown_fields_nulls_and_a_byte_order_mark_are_harmless():
     nulls = dict.fromkeys(["wind_speed", "wind_direction", "turbine", "available_kw", "limit_kw", "backfill"])
-    assert parse("scada", b"\xef\xbb\xbf" + dumped(READING, rotor={"rpm": 9}, **nulls)) == Reading(**READING)
+    assert decode("scada", b"\xef\xbb\xbf" + dumped(READING, rotor={"rpm": 9}, **nulls)) == Reading(**READING)
 
 
 def test_a_run_of_one_time_needs_no_lists():
-    run = parse("nwp", dumped(RUN, time=TIME, wind_speed=8, source=None))
+    run = decode("nwp", dumped(RUN, time=TIME, wind_speed=8, source=None))
     assert (run.time, run.wind_speed, run.source) == ([NOW], [8.0], "default")
 
 
 def test_a_scada_record_is_a_schedule_only_without_power():
-    assert isinstance(parse("scada", dumped(SCHEDULE)), Schedule)
-    assert isinstance(parse("scada", dumped(READING, schedule="day shift")), Reading)
+    assert isinstance(decode("scada", dumped(SCHEDULE)), Schedule)
+    assert isinstance(decode("scada", dumped(READING, schedule="day shift")), Reading)
 
 
 @pytest.mark.parametrize(("kind", "message"), [("scada", READING), ("scada", SCHEDULE), ("nwp", RUN)])
 def test_only_a_time_over_an_hour_ahead_of_the_clock_is_refused(kind, message):
-    parsed = parse(kind, dumped(message))
+    parsed = decode(kind, dumped(message))
     check_clock(parsed, NOW - timedelta(hours=1))
     with pytest.raises(Rejected) as caught:
         check_clock(parsed, NOW - timedelta(hours=1, seconds=1))
@@ -104,19 +105,19 @@ def test_the_longest_run_can_be_read_again_after_it_is_written():
     wordy = {"wind_speed": 1, "wind_direction": -1, "wind_u": -1, "wind_v": -1, "temperature": -1, "humidity": 1}
     series = {name: [sign * 1.2345678901234567e-100] * MAX_RUN_LENGTH for name, sign in wordy.items()}
     series |= {"pressure": [1000 / 3] * MAX_RUN_LENGTH, "time": [1767608400001] * MAX_RUN_LENGTH}
-    run = parse("nwp", dumped(RUN, **series))
-    assert parse("nwp", encode(run)) == run
+    run = decode("nwp", dumped(RUN, **series))
+    assert decode("nwp", run.to_json()) == run
 
 
 def assert_read_or_rejected(kind, value):
     try:
-        message = parse(kind, value)
+        message = decode(kind, value)
     except Rejected as rejected:
         detail = rejected.detail
     else:
         detail = "read"
-        assert kind_of(message) == kind
-        assert parse(kind, encode(message)) == message
+        assert feed_of(message) == kind
+        assert decode(kind, message.to_json()) == message
     assert 0 < len(detail.encode()) < 500
 
 

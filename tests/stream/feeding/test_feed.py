@@ -5,7 +5,6 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from galecast.backtesting.api import feed
-from galecast.messages.parsing import encode
 from tests.support.exports import lines, wall_clock
 
 

@@ -14,8 +14,8 @@ import pyarrow as arrow
 import pytest
 from pyarrow import parquet
 
+from galecast.codecs.decoding import decode, feed_of
 from galecast.errors import InputError
-from galecast.messages.parsing import encode, kind_of, parse
 
 ZONES = ["UTC", "Europe/Berlin", "Europe/Dublin", "America/Chicago", "Australia/Sydney", "Asia/Shanghai"]
 # The day before a clock change in each of those zones, and the end of a year.
@@ -134,4 +134,4 @@ def test_a_damaged_file_is_refused_or_gives_valid_messages(exports, seed):
         messages += exports.scada(damage(rng, content), **settings).messages
     with suppress(InputError):
         messages += exports.nwp(damage(rng, random_nwp(rng)[0])).messages
-    assert [parse(kind_of(message), encode(message)) for message in messages] == messages
+    assert [decode(feed_of(message), message.to_json()) for message in messages] == messages

@@ -3,18 +3,18 @@
 import re
 from pathlib import Path
 
+from galecast.codecs.decoding import decode
 from galecast.errors import Reason
 from galecast.messages.forecast import Flag
 from galecast.messages.forecast_schema import ForecastMessage
 from galecast.messages.inputs import Reading, Schedule, WeatherRun
-from galecast.messages.parsing import parse
 
 REFERENCE = (Path(__file__).parents[3] / "docs" / "messages.md").read_text(encoding="utf-8")
 
 
 def test_the_examples_are_valid():
     reading, schedule, run, forecast = (text.encode() for text in re.findall(r"```json\n(.*?)```", REFERENCE, re.S))
-    parsed = [parse("scada", reading), parse("scada", schedule), parse("nwp", run)]
+    parsed = [decode("scada", reading), decode("scada", schedule), decode("nwp", run)]
     assert [type(message) for message in parsed] == [Reading, Schedule, WeatherRun]
     assert ForecastMessage.model_validate_json(forecast).site == "north"
 

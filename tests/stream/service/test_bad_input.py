@@ -10,7 +10,6 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
 from galecast.kafka.topics import partition_of
 from galecast.messages.inputs import Reading, WeatherRun
-from galecast.messages.parsing import encode
 from galecast.messages.rejections import MAX_VALUE_BYTES
 from tests.support.farm import START, arrival, synthetic_farm
 from tests.support.kafka_rig import as_record, fleet, uninterrupted
@@ -91,7 +90,7 @@ def test_a_header_whose_name_is_not_utf8_stops_nothing(rig, monkeypatch):
         async with AIOKafkaProducer(bootstrap_servers=servers, compression_type=compression) as producer:
             batch = producer.create_batch()
             for reading, name in zip(some, ["trace", Latin1("größe"), "trace"], strict=True):
-                batch.append(timestamp=None, key=b"north", value=encode(reading), headers=[(name, b"1")])
+                batch.append(timestamp=None, key=b"north", value=reading.to_json(), headers=[(name, b"1")])
             await (await producer.send_batch(batch, rig.topic("scada"), partition=0))
 
     asyncio.run(send(None, readings[2:5]))

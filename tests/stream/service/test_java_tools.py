@@ -4,7 +4,6 @@ from galecast.broker.jars import Jar, class_path, kafka_jars
 from galecast.broker.java import find_java
 from galecast.broker.local import BrokerUnavailable
 from galecast.messages.inputs import WeatherRun
-from galecast.messages.parsing import encode
 from tests.support.farm import synthetic_farm
 from tests.support.kafka_rig import uninterrupted
 from tests.support.needs import PATIENCE_S, unavailable
@@ -27,7 +26,7 @@ def test_kafkas_console_tools_feed_it_and_read_it(rig, broker):
     messages = synthetic_farm(days=0.25)
     rig.start().wait_for("ready")
     for role in ("nwp", "scada"):
-        lines = [b"north\t" + encode(m) + b"\n" for m in messages if isinstance(m, WeatherRun) == (role == "nwp")]
+        lines = [b"north\t" + m.to_json() + b"\n" for m in messages if isinstance(m, WeatherRun) == (role == "nwp")]
         tool("ConsoleProducer", role, "--reader-property", "parse.key=true", lines=b"".join(lines))
     expected = uninterrupted(rig.settings, messages)["north"]
     options = ["--from-beginning", "--isolation-level", "read_committed", "--max-messages", str(len(expected))]

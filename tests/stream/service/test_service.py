@@ -8,7 +8,6 @@ import psutil
 
 from galecast.demo import sample
 from galecast.messages.inputs import WeatherRun
-from galecast.messages.parsing import encode
 from galecast.service.worker import serve
 from tests.support.farm import arrival, synthetic_farm
 from tests.support.kafka_rig import Rig, as_record, fleet, uninterrupted
@@ -49,7 +48,7 @@ def test_memory_does_not_grow_with_the_backlog(rig):
     process, padding = psutil.Process(worker.process.pid), b" " * 400_000
     sizes = [process.memory_info().rss]
     process.suspend()
-    rig.produce(as_record(reading, value=encode(reading) + padding) for reading in backlog)
+    rig.produce(as_record(reading, value=reading.to_json() + padding) for reading in backlog)
     process.resume()
 
     def consumed():

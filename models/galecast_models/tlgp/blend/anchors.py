@@ -4,25 +4,29 @@ import numpy as np
 
 from galecast_models.interface import DAY_S, HOUR_S, ModelSpec
 
+# Both assumed.
 _ANCHOR_MINUTES = (5, 10, 20, 30, 45, 60, 90, 120, 180, 240, 360, 540, 720, 1080, 1440, 2160, 2880, 3600, 4320)
 _CASES_PER_LEAD = 4  # origins closer together than a quarter of the lead tell much the same story
 
 
-class Leads:
-    """Anchors reach at least a day, since a forecast made in a silence is further from its last reading."""
+class Anchors:
+    """They reach at least a day, since a forecast made in a silence is further from its last reading."""
 
     def __init__(self, spec: ModelSpec) -> None:
-        ladder = np.unique([spec.steps(60 * minutes) for minutes in _ANCHOR_MINUTES])
-        self.anchors = ladder[: np.searchsorted(ladder, max(spec.horizon, spec.steps(DAY_S))) + 1]
+        every = np.unique([spec.steps(60 * minutes) for minutes in _ANCHOR_MINUTES])
+        self.leads = every[: np.searchsorted(every, max(spec.horizon, spec.steps(DAY_S))) + 1]
         """In steps."""
-        self.reach = max(int(self.anchors[-1]), spec.horizon)
-        self.hours = self.anchors * spec.step_s / HOUR_S
-        self.strides = np.clip(self.anchors // _CASES_PER_LEAD, 1, spec.steps(HOUR_S))
+        self.reach = max(int(self.leads[-1]), spec.horizon)
+        self.hours = self.leads * spec.step_s / HOUR_S
+        self.strides = np.clip(self.leads // _CASES_PER_LEAD, 1, spec.steps(HOUR_S))
         """Each anchor learns from one origin in so many."""
         self.case_days = self.strides * spec.step_s / DAY_S
-        self.overlaps = np.maximum(self.anchors / self.strides, 1)
+        self.overlaps = np.maximum(self.leads / self.strides, 1)
         """How many of an anchor's cases are under way at once, and so share their errors."""
         self.farthest = self.reach + spec.steps(DAY_S)
-        self.places = np.interp(np.arange(self.farthest + 1), self.anchors, np.arange(len(self.anchors)))
+        positions = np.interp(np.arange(self.farthest + 1), self.leads, np.arange(len(self)))
+        self.positions = np.minimum(positions, np.nextafter(len(self) - 1, 0))
         """For each lead: the anchor before it, plus how far it is toward the next. It stays under the last's index."""
-        self.places = np.minimum(self.places, np.nextafter(len(self.anchors) - 1, 0))
+
+    def __len__(self) -> int:
+        return len(self.leads)

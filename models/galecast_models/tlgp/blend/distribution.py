@@ -6,53 +6,57 @@ from scipy.special import ndtri
 
 from galecast_models.compiled import compiled
 from galecast_models.interface import Floats
+from galecast_models.quantiles import bracket, probability_masses
 from galecast_models.state import AnchoredState
-from galecast_models.tlgp.blend.anchors import Leads
+from galecast_models.tlgp.blend.anchors import Anchors
 from galecast_models.tlgp.blend.pending import CENTRE, HAS_WEATHER, SPREAD
 
 PROBABILITIES = np.array([0.005, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.995])
-LEVELS = 6  # knots from calm to rated power, evenly spaced in √power
-PRIOR_CASES = 25.0
-MEMORY_DAYS = 40.0
-TRACKING_PER_DAY = 0.06
-NARROWEST, WIDEST = -0.3, 0.5  # the most that tracking may change an interval's width, as a share of it
 _MIDDLE = len(PROBABILITIES) // 2
-_MOST_SPARSE = 30.0  # keeps one wild value from throwing the outermost quantiles far
 # A logistic distribution with a mean absolute value of 1: its quantiles, and one over its density at each.
 _LOGISTIC = np.log(PROBABILITIES / (1 - PROBABILITIES)) / np.log(4)
 _SPARSITY = 1 / (PROBABILITIES * (1 - PROBABILITIES) * np.log(4))
+_TAIL_POINTS = 8  # at which `mean_above` reads the distribution
+
+# All tuned.
+LEVELS = 6  # knots from calm to rated power, evenly spaced in √power
+PRIOR_CASES = 25.0  # independent cases that the logistic shape is worth
+MEMORY_DAYS = 40.0
+TRACKING_PER_DAY = 0.06  # of an interval's width, for a day of misses one standard deviation from their due rate
+NARROWEST, WIDEST = -0.3, 0.5  # the most that tracking may change an interval's width, as a share of it
+_MOST_SPARSE = 30.0  # spreads. Keeps one wild value from throwing the outermost quantiles far
 
 
-class Quantiles(AnchoredState):
+class ErrorQuantiles(AnchoredState):
     """Stochastic Newton steps on the pinball loss. On top, an interval widens after a miss and narrows after a hit."""
 
     _saved = ("_shapes", "_counts", "_stretches")
 
-    def __init__(self, leads: Leads) -> None:
-        cells = (len(leads.anchors), 2)
-        self._shapes = np.tile(_LOGISTIC, (*cells, LEVELS, 1))
-        self._counts = np.zeros((*cells, LEVELS))
-        self._stretches = np.zeros((*cells, len(PROBABILITIES)))
-        kept = 1 - leads.case_days / MEMORY_DAYS
-        self._settings = np.stack((kept, PRIOR_CASES * leads.overlaps, TRACKING_PER_DAY * leads.case_days), axis=1)
+    def __init__(self, anchors: Anchors) -> None:
+        distributions = (len(anchors), 2)  # without weather and with it
+        self._shapes = np.tile(_LOGISTIC, (*distributions, LEVELS, 1))
+        self._counts = np.zeros((*distributions, LEVELS))
+        self._stretches = np.zeros((*distributions, len(PROBABILITIES)))
+        self._kept = 1 - anchors.case_days / MEMORY_DAYS
+        self._prior_cases = PRIOR_CASES * anchors.overlaps
+        self._tracking = TRACKING_PER_DAY * anchors.case_days
 
-    def predict(self, summary: Floats, places: Floats) -> Floats:
+    def predict(self, summary: Floats, positions: Floats) -> Floats:
         """Shape (leads, len(PROBABILITIES)): in order, but not yet cut off at 0 and 1."""
-        return _predict(self._shapes, self._stretches, summary, places)
+        return _predict(self._shapes, self._stretches, summary, positions)
 
-    def learn(self, cells: NDArray[np.int64], summary: Floats, issued: Floats, power: float) -> None:
-        _learn(self._shapes, self._counts, self._stretches, self._settings, cells, summary, issued, power)
+    def learn(self, anchors: NDArray[np.int64], summary: Floats, issued: Floats, power: float) -> None:
+        """Each table has a row for each case: a forecast, at one of the anchors, that `power` is the outcome of."""
+        _learn_shapes(self._shapes, self._counts, self._kept, self._prior_cases, anchors, summary, power)
+        _track_coverage(self._stretches, self._tracking, anchors, summary, issued, power)
 
 
 class Resampler:
-    """From `PROBABILITIES` to those that were asked for, along straight lines against the normal scores."""
+    """From `PROBABILITIES` to those that were asked for."""
 
     def __init__(self, probabilities: tuple[float, ...]) -> None:
-        known, wanted = ndtri(PROBABILITIES), ndtri(probabilities)
-        self._below = np.clip(np.searchsorted(known, wanted + 1e-9) - 1, 0, len(known) - 2)
-        self._shares = (wanted - known[self._below]) / np.diff(known)[self._below]
-        edges = np.concatenate(([0], (PROBABILITIES[1:] + PROBABILITIES[:-1]) / 2, [1]))
-        self._masses = np.diff(edges)
+        self._below, self._shares = bracket(ndtri(PROBABILITIES), ndtri(probabilities))
+        self._masses = probability_masses(PROBABILITIES)
 
     def __call__(self, quantiles: Floats) -> tuple[Floats, Floats]:
         """The mean (leads,) and the quantiles (probabilities, leads), within [0, 1]."""
@@ -61,7 +65,7 @@ class Resampler:
 
 def mean_above(quantiles: Floats, bound: float) -> float:
     """The mean of one lead's distribution, given that the outcome was at least `bound`."""
-    beyond = np.linspace(np.interp(bound, quantiles, PROBABILITIES), 1, 17)[1::2]
+    beyond = np.linspace(np.interp(bound, quantiles, PROBABILITIES), 1, 2 * _TAIL_POINTS + 1)[1::2]
     return float(np.interp(beyond, PROBABILITIES, quantiles).clip(bound, 1).mean())
 
 
@@ -72,18 +76,20 @@ def _knot(centre: float) -> tuple[int, float]:
 
 
 @compiled
-def _predict(shapes: Floats, stretches: Floats, summary: Floats, places: Floats) -> Floats:
+def _predict(shapes: Floats, stretches: Floats, summary: Floats, positions: Floats) -> Floats:
     quantiles = np.empty((len(summary), len(PROBABILITIES)))
     for lead in range(len(summary)):
         row, centre, spread = quantiles[lead], summary[lead, CENTRE], summary[lead, SPREAD]
-        anchor, cell = int(places[lead]), int(summary[lead, HAS_WEATHER])
-        onward, (knot, upward) = places[lead] - anchor, _knot(centre)
+        anchor, weather = int(positions[lead]), int(summary[lead, HAS_WEATHER])
+        onward, (knot, upward) = positions[lead] - anchor, _knot(centre)
         for p in range(len(row)):
-            before = (1 - upward) * shapes[anchor, cell, knot, p] + upward * shapes[anchor, cell, knot + 1, p]
-            after = (1 - upward) * shapes[anchor + 1, cell, knot, p] + upward * shapes[anchor + 1, cell, knot + 1, p]
+            before = (1 - upward) * shapes[anchor, weather, knot, p] + upward * shapes[anchor, weather, knot + 1, p]
+            after = (1 - upward) * shapes[anchor + 1, weather, knot, p] + upward * shapes[
+                anchor + 1, weather, knot + 1, p
+            ]
             row[p] = centre + spread * (before + onward * (after - before))
         for p in range(len(row)):
-            stretch = (1 - onward) * stretches[anchor, cell, p] + onward * stretches[anchor + 1, cell, p]
+            stretch = (1 - onward) * stretches[anchor, weather, p] + onward * stretches[anchor + 1, weather, p]
             row[p] += stretch * (row[p] - row[_MIDDLE])
         for out in range(1, _MIDDLE + 1):
             row[_MIDDLE + out] = max(row[_MIDDLE + out], row[_MIDDLE + out - 1])
@@ -92,24 +98,20 @@ def _predict(shapes: Floats, stretches: Floats, summary: Floats, places: Floats)
 
 
 @compiled
-def _learn(
+def _learn_shapes(
     shapes: Floats,
     counts: Floats,
-    stretches: Floats,
-    settings: Floats,
-    cells: NDArray[np.int64],
+    kept: Floats,
+    prior_cases: Floats,
+    anchors: NDArray[np.int64],
     summary: Floats,
-    issued: Floats,
     power: float,
 ) -> None:
-    for case in range(len(cells)):
-        anchor, cell = cells[case, 0], cells[case, 1]
-        kept, prior_cases, tracking = settings[anchor, 0], settings[anchor, 1], settings[anchor, 2]
-        shape, count, stretch = shapes[anchor, cell], counts[anchor, cell], stretches[anchor, cell]
-        centre, spread = summary[case, CENTRE], summary[case, SPREAD]
-        knot, upward = _knot(centre)
+    for case, anchor in enumerate(anchors):
+        weather, centre, spread = int(summary[case, HAS_WEATHER]), summary[case, CENTRE], summary[case, SPREAD]
+        shape, count, (knot, upward) = shapes[anchor, weather], counts[anchor, weather], _knot(centre)
         for level in range(LEVELS):
-            count[level] *= kept
+            count[level] *= kept[anchor]
         count[knot] += 1 - upward
         count[knot + 1] += upward
         for p, probability in enumerate(PROBABILITIES):
@@ -117,13 +119,21 @@ def _learn(
             # Power that sits on a bound says nothing about how far beyond it a quantile should be.
             if not (quantile <= power <= 0 or quantile >= power >= 1):
                 step = (probability - (power < quantile)) * min(_SPARSITY[p], _MOST_SPARSE)
-                shape[knot, p] += step * (1 - upward) / (count[knot] + prior_cases)
-                shape[knot + 1, p] += step * upward / (count[knot + 1] + prior_cases)
+                shape[knot, p] += step * (1 - upward) / (count[knot] + prior_cases[anchor])
+                shape[knot + 1, p] += step * upward / (count[knot + 1] + prior_cases[anchor])
+
+
+@compiled
+def _track_coverage(
+    stretches: Floats, tracking: Floats, anchors: NDArray[np.int64], summary: Floats, issued: Floats, power: float
+) -> None:
+    for case, anchor in enumerate(anchors):
+        stretch = stretches[anchor, int(summary[case, HAS_WEATHER])]
         for p in range(_MIDDLE):
             lower, upper, due = issued[case, p], issued[case, -1 - p], 2 * PROBABILITIES[p]
             if not (lower <= power <= 0 or upper >= power >= 1):
                 missed = power < lower or power > upper
-                change = tracking * (missed - due) / np.sqrt(due * (1 - due))
+                change = tracking[anchor] * (missed - due) / np.sqrt(due * (1 - due))
                 stretch[p] = stretch[-1 - p] = min(max(stretch[p] + change, NARROWEST), WIDEST)
 
 

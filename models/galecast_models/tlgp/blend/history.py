@@ -1,4 +1,4 @@
-"""The last day's readings, and running means of them over spans from half an hour to two months."""
+"""The last day's readings, and running means of them over spans from half an hour to 45 days."""
 
 from typing import NamedTuple
 
@@ -6,32 +6,52 @@ import numpy as np
 from numpy.typing import NDArray
 
 from galecast_models.compiled import compiled
-from galecast_models.interface import DAY_S, HOUR_S, Floats, ModelSpec
-from galecast_models.state import ArrayState
+from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
+from galecast_models.state import ArrayState, by_name, pack_names, unpack_names
 from galecast_models.tlgp.weather import outlook
 
-SPANS_S = np.array([0.5, 1.5, 12, 36, 7 * 24, 45 * 24]) * HOUR_S
-HALF_HOUR, HOURS_2, HALF_DAY, DAY, WEEK, SEASON = range(len(SPANS_S))
+# All tuned.
+_SPANS_S = np.array([0.5, 1.5, 12, 36, 7 * 24, 45 * 24]) * HOUR_S  # over which a reading's weight falls to 1/e
+OVER_30_MIN, OVER_90_MIN, OVER_12_H, OVER_36_H, OVER_7_DAYS, OVER_45_DAYS = range(len(_SPANS_S))
+_TYPICAL_WEIGHT = 0.03  # of a full span's readings, which the typical values are worth at a new site
+LEAST_VARIANCE = 0.01  # added to p(1 − p), since power near a bound still moves
+_LEAST_DECAY = 1e-9  # so that no gap leaves a mean with no weight at all
 
-# What is averaged.
-(
-    POWER,
-    ROOT,
-    WIND,
-    ERROR,  # power minus the outlook's
-    WIND_ERROR,
-    MISS,  # the size of the error
-    JUMP,  # the size of the change since the step before
-    EVEN_JUMP,  # the same, over what is usual at that level
-    WIND_JUMP,
-    CYCLE,  # and three more columns: the error's first two daily harmonics
-) = range(10)
-_QUANTITIES = CYCLE + 4
-TYPICAL = np.array([0.3, 0.48, 6.5, 0, 0, 0.12, 0.03, 0.08, 0.4, 0, 0, 0, 0])
-_TYPICAL_WEIGHT = 0.03  # of a full span's readings
 
-# The rows of `History.readings`.
-READ_POWER, READ_WIND, UNTAUGHT = range(3)
+class Quantities(NamedTuple):
+    """What is averaged. The defaults are a typical farm's means."""
+
+    power: float = 0.3
+    root: float = 0.48
+    wind: float = 6.5
+    """m/s, as are the other quantities of the wind."""
+    error: float = 0.0
+    """Power less the outlook's."""
+    wind_error: float = 0.0
+    absolute_error: float = 0.12
+    jump: float = 0.03
+    """The size of the change since the step before."""
+    scaled_jump: float = 0.08
+    """The same, over what is usual at that level of power."""
+    wind_jump: float = 0.4
+    error_day_sin: float = 0.0
+    """This and the rest are the error's first two daily harmonics."""
+    error_day_cos: float = 0.0
+    error_half_day_sin: float = 0.0
+    error_half_day_cos: float = 0.0
+
+
+TYPICAL = np.array(Quantities())
+_row = Quantities._fields.index
+POWER, ROOT, WIND = _row("power"), _row("root"), _row("wind")
+ERROR, WIND_ERROR, ABSOLUTE_ERROR = _row("error"), _row("wind_error"), _row("absolute_error")
+JUMP, SCALED_JUMP, WIND_JUMP = _row("jump"), _row("scaled_jump"), _row("wind_jump")
+ERROR_DAY_SIN, ERROR_DAY_COS = _row("error_day_sin"), _row("error_day_cos")
+ERROR_HALF_DAY_SIN, ERROR_HALF_DAY_COS = _row("error_half_day_sin"), _row("error_half_day_cos")
+
+_SERIES = ("power", "wind", "queued")
+READ_POWER, READ_WIND, QUEUED = range(len(_SERIES))
+"""The rows of `History.readings`. `QUEUED` is 1 for a reading that the weather stage has yet to learn."""
 
 
 class Present(NamedTuple):
@@ -45,13 +65,15 @@ class Present(NamedTuple):
 
 
 class History(ArrayState):
+    """What the blend knows of the past, and the queue of readings for the weather stage."""
+
     _saved = ("readings", "_sums", "_weights")
 
     def __init__(self, spec: ModelSpec) -> None:
-        self.readings = np.full((3, spec.steps(DAY_S) + 1), np.nan)
-        """Up to the newest step with power. `UNTAUGHT` is 1 for a reading that the weather stage has yet to learn."""
-        self._kept = np.exp(-spec.step_s / SPANS_S)
-        self._weights = np.tile(_TYPICAL_WEIGHT / (1 - self._kept), (_QUANTITIES, 1))
+        self.readings = np.full((len(_SERIES), spec.steps(DAY_S) + 1), np.nan)
+        """Up to the newest step with power."""
+        self._kept = np.exp(-spec.step_s / _SPANS_S)
+        self._weights = np.tile(_TYPICAL_WEIGHT / (1 - self._kept), (len(TYPICAL), 1))
         self._sums = TYPICAL[:, None] * self._weights
 
     def present(self, expected: Floats) -> Present:
@@ -59,27 +81,37 @@ class History(ArrayState):
 
     def climate(self) -> Floats:
         """The season's power, its root, and wind."""
-        means: Floats = self._sums[: WIND + 1, SEASON] / self._weights[: WIND + 1, SEASON]
+        means: Floats = (self._sums / self._weights)[[POWER, ROOT, WIND], OVER_45_DAYS]
         return means
 
     def insert(self, age: int, power: float, wind_speed: float) -> None:
         """Fill in a late reading. The running means go without it."""
-        self.readings[:, -1 - age] = power, wind_speed, 1
+        reading = self.readings[:, -1 - age]
+        reading[READ_POWER], reading[READ_WIND], reading[QUEUED] = power, wind_speed, 1
 
     def withdraw(self, count: int) -> None:
         """Keep the newest readings from the weather stage, if it has not had them yet."""
-        self.readings[UNTAUGHT, max(self.readings.shape[1] - count, 0) :] = 0
+        self.readings[QUEUED, max(self.readings.shape[1] - count, 0) :] = 0
 
-    def take_untaught(self, oldest: int) -> tuple[NDArray[np.int64], Floats, Floats]:
+    def take_queued(self, oldest: int) -> tuple[NDArray[np.int64], Floats, Floats]:
         """The ages, power and wind of the readings for the weather stage, up to an age. Each is given once."""
         ages = np.arange(self.readings.shape[1])[::-1]
-        new = (self.readings[UNTAUGHT] == 1) & (ages <= oldest)
-        self.readings[UNTAUGHT] = 0
+        new = (self.readings[QUEUED] == 1) & (ages <= oldest)
+        self.readings[QUEUED] = 0
         return ages[new], self.readings[READ_POWER, new], self.readings[READ_WIND, new]
 
     def add(self, gap: int, power: float, wind_speed: float, expected: Floats, trusted: bool) -> None:
-        """Append a reading `gap` steps after the last. The longer means take only a trusted one."""
+        """Append a reading `gap` steps after the last. The means over 36 h and more take only a trusted one."""
         _add(self.readings, self._sums, self._weights, self._kept, gap, power, wind_speed, expected, trusted)
+
+    def save(self) -> Arrays:
+        return super().save() | {"series": pack_names(_SERIES), "quantities": pack_names(Quantities._fields)}
+
+    def restore(self, state: Arrays) -> None:
+        series, quantities = unpack_names(state["series"]), unpack_names(state["quantities"])
+        self.readings[:] = by_name(state["readings"], series, _SERIES, new=np.nan, axis=0)
+        self._sums[:] = by_name(state["sums"], quantities, Quantities._fields, new=self._sums, axis=0)
+        self._weights[:] = by_name(state["weights"], quantities, Quantities._fields, new=self._weights, axis=0)
 
 
 @compiled
@@ -99,28 +131,28 @@ def _add(
     for row in range(len(readings)):
         for i in range(last):
             readings[row, i] = readings[row, i + gap] if i + gap <= last else np.nan
-    readings[READ_POWER, last], readings[READ_WIND, last], readings[UNTAUGHT, last] = power, wind, trusted
+    readings[READ_POWER, last], readings[READ_WIND, last], readings[QUEUED, last] = power, wind, trusted
 
     before = readings[READ_POWER, last - 1]
     error, jump, level = power - expected[outlook.POWER], abs(power - before), (power + before) / 2
-    swing = error - sums[ERROR, DAY] / weights[ERROR, DAY]
-    values = (
-        power,
-        np.sqrt(power),
-        wind,
-        error,
-        wind - expected[outlook.WIND],
-        abs(error),
-        jump,
-        jump / np.sqrt(level * (1 - level) + 0.01),
-        abs(wind - readings[READ_WIND, last - 1]),
-        swing * expected[outlook.DAY_SIN],
-        swing * expected[outlook.DAY_COS],
-        swing * expected[outlook.HALF_DAY_SIN],
-        swing * expected[outlook.HALF_DAY_COS],
+    swing = error - sums[ERROR, OVER_36_H] / weights[ERROR, OVER_36_H]
+    values = Quantities(
+        power=power,
+        root=np.sqrt(power),
+        wind=wind,
+        error=error,
+        wind_error=wind - expected[outlook.WIND],
+        absolute_error=abs(error),
+        jump=jump,
+        scaled_jump=jump / np.sqrt(level * (1 - level) + LEAST_VARIANCE),
+        wind_jump=abs(wind - readings[READ_WIND, last - 1]),
+        error_day_sin=swing * expected[outlook.DAY_SIN],
+        error_day_cos=swing * expected[outlook.DAY_COS],
+        error_half_day_sin=swing * expected[outlook.HALF_DAY_SIN],
+        error_half_day_cos=swing * expected[outlook.HALF_DAY_COS],
     )
-    for span in range(len(kept) if trusted else DAY):
-        decay = max(kept[span] ** gap, 1e-9)
+    for span in range(len(kept) if trusted else OVER_36_H):
+        decay = max(kept[span] ** gap, _LEAST_DECAY)
         for quantity, value in enumerate(values):
             if not np.isnan(value):
                 sums[quantity, span] = decay * sums[quantity, span] + value

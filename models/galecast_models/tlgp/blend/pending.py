@@ -1,97 +1,108 @@
 """Forecasts at the anchor leads that wait for their outcome. Feedback comes a whole lead later, never sooner."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from galecast_models.compiled import compiled
-from galecast_models.interface import Floats
-from galecast_models.state import AnchoredState
-from galecast_models.tlgp.blend.anchors import Leads
+from galecast_models.interface import Arrays, Floats
+from galecast_models.state import AnchoredState, by_name, pack_names, unpack_names
+from galecast_models.tlgp.blend.anchors import Anchors
+
+SUMMARY = ("has_weather", "last_power", "centre", "spread")
+HAS_WEATHER, LAST_POWER, CENTRE, SPREAD = range(len(SUMMARY))
 
 
-class Sheet(NamedTuple):
-    """A forecast with its workings, a row for each lead."""
+class BlendedForecast(NamedTuple):
+    """A forecast with the inputs that it was made from. Each table has a row for each lead."""
 
     blend_inputs: Floats
     spread_inputs: Floats
     summary: Floats
-    """Columns `HAS_WEATHER`, `START`, `CENTRE` and `SPREAD`."""
+    """The columns are `SUMMARY`."""
     quantiles: Floats
 
 
-HAS_WEATHER, START, CENTRE, SPREAD = range(4)
+class PendingCases(AnchoredState):
+    """A ring of rows for each anchor. A row holds one lead of a forecast's tables, side by side."""
+
+    _saved = ("_rows", "_target_steps")
+
+    def __init__(self, anchors: Anchors, **columns: Sequence[str]) -> None:
+        """`columns` has the names of the columns of each table of a `BlendedForecast`."""
+        self._columns = tuple(f"{table}/{name}" for table in BlendedForecast._fields for name in columns[table])
+        self._table_edges = np.cumsum([0, *(len(columns[table]) for table in BlendedForecast._fields)])
+        self._leads, self._strides = anchors.leads, anchors.strides
+        self._ring_edges = np.cumsum([0, *-(-anchors.leads // anchors.strides)])
+        self._rows = np.zeros((self._ring_edges[-1], len(self._columns)), np.float32)
+        self._target_steps = np.full(len(self._rows), np.iinfo(np.int64).min)
+
+    def open(self, origin: int, forecast: BlendedForecast) -> None:
+        _open(self._rows, self._target_steps, self._leads, self._strides, self._ring_edges, origin, *forecast)
+
+    def close(self, step: int) -> tuple[NDArray[np.int64], BlendedForecast]:
+        """The anchors that have a forecast for this step, and those forecasts."""
+        anchors, rows = _due(self._target_steps, self._leads, self._strides, self._ring_edges, step)
+        return anchors, BlendedForecast(*_tables(self._rows, rows, self._table_edges))
+
+    def save(self) -> Arrays:
+        return super().save() | {"columns": pack_names(self._columns)}
+
+    def restore(self, state: Arrays) -> None:
+        super().restore(state | {"rows": by_name(state["rows"], unpack_names(state["columns"]), self._columns, new=0)})
 
 
-class Cases(AnchoredState):
-    _saved = ("_rows", "_targets")
-
-    def __init__(self, leads: Leads, widths: tuple[int, int, int, int]) -> None:
-        """`widths` are those of a sheet's four tables."""
-        slots = -(-leads.anchors // leads.strides)
-        self._layout = np.stack((leads.anchors, leads.strides, slots, np.cumsum(slots) - slots), axis=1)
-        self._edges = np.cumsum((0, *widths))
-        self._rows = np.zeros((slots.sum(), sum(widths)), np.float32)
-        self._targets = np.full(slots.sum(), np.iinfo(np.int64).min)
-
-    def open(self, origin: int, sheet: Sheet) -> None:
-        _open(self._rows, self._targets, self._layout, self._edges, origin, *sheet)
-
-    def close(self, step: int) -> tuple[NDArray[np.int64], Sheet]:
-        """The forecasts that were made for this step, and the anchor and weather cell of each."""
-        cells, *tables = _close(self._rows, self._targets, self._layout, self._edges, step)
-        return cells, Sheet(*tables)
+@compiled
+def _row(ring_edges: NDArray[np.int64], anchor: int, case: int) -> int:
+    return int(ring_edges[anchor] + case % (ring_edges[anchor + 1] - ring_edges[anchor]))
 
 
 @compiled
 def _open(
     rows: NDArray[np.float32],
-    targets: NDArray[np.int64],
-    layout: NDArray[np.int64],
-    edges: NDArray[np.int64],
+    target_steps: NDArray[np.int64],
+    leads: NDArray[np.int64],
+    strides: NDArray[np.int64],
+    ring_edges: NDArray[np.int64],
     origin: int,
     *tables: Floats,
 ) -> None:
-    for anchor in range(len(layout)):
-        lead, stride, slots, first = layout[anchor, 0], layout[anchor, 1], layout[anchor, 2], layout[anchor, 3]
-        if origin % stride == 0:
-            slot = first + origin // stride % slots
-            targets[slot] = origin + lead
-            for index, table in enumerate(tables):
+    for anchor, lead in enumerate(leads):
+        if origin % strides[anchor] == 0:
+            row, first_column = _row(ring_edges, anchor, origin // strides[anchor]), 0
+            target_steps[row] = origin + lead
+            for table in tables:
                 for column in range(table.shape[1]):
-                    rows[slot, edges[index] + column] = table[lead - 1, column]
+                    rows[row, first_column + column] = table[lead - 1, column]
+                first_column += table.shape[1]
 
 
 @compiled
-def _close(
-    rows: NDArray[np.float32],
-    targets: NDArray[np.int64],
-    layout: NDArray[np.int64],
-    edges: NDArray[np.int64],
+def _due(
+    target_steps: NDArray[np.int64],
+    leads: NDArray[np.int64],
+    strides: NDArray[np.int64],
+    ring_edges: NDArray[np.int64],
     step: int,
-) -> tuple[NDArray[np.int64], Floats, Floats, Floats, Floats]:
-    cells, found, count = np.empty((len(layout), 2), np.int64), np.empty(len(layout), np.int64), 0
-    for anchor in range(len(layout)):
-        lead, stride, slots, first = layout[anchor, 0], layout[anchor, 1], layout[anchor, 2], layout[anchor, 3]
-        slot = first + (step - lead) // stride % slots
-        if targets[slot] == step:
-            cells[count, 0], cells[count, 1], found[count] = anchor, rows[slot, edges[2] + HAS_WEATHER], slot
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    anchors, rows, count = np.empty(len(leads), np.int64), np.empty(len(leads), np.int64), 0
+    for anchor, lead in enumerate(leads):
+        row = _row(ring_edges, anchor, (step - lead) // strides[anchor])
+        if target_steps[row] == step:
+            anchors[count], rows[count] = anchor, row
             count += 1
-    found = found[:count]
-    return (
-        cells[:count],
-        _block(rows, found, edges[0], edges[1]),
-        _block(rows, found, edges[1], edges[2]),
-        _block(rows, found, edges[2], edges[3]),
-        _block(rows, found, edges[3], edges[4]),
-    )
+    return anchors[:count], rows[:count]
 
 
 @compiled
-def _block(rows: NDArray[np.float32], slots: NDArray[np.int64], low: int, high: int) -> Floats:
-    block = np.empty((len(slots), high - low))
-    for i, slot in enumerate(slots):
-        for column in range(low, high):
-            block[i, column - low] = rows[slot, column]
-    return block
+def _tables(rows: NDArray[np.float32], chosen: NDArray[np.int64], table_edges: NDArray[np.int64]) -> list[Floats]:
+    tables = []
+    for index in range(len(table_edges) - 1):
+        table = np.empty((len(chosen), table_edges[index + 1] - table_edges[index]))
+        for case, row in enumerate(chosen):
+            for column in range(table.shape[1]):
+                table[case, column] = rows[row, table_edges[index] + column]
+        tables.append(table)
+    return tables

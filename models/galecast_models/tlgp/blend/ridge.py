@@ -1,16 +1,17 @@
 """Online ridge regressions, one for each anchor lead and each of two cases: without weather and with it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
 from galecast_models.compiled import vectorised
-from galecast_models.interface import Floats
-from galecast_models.state import AnchoredState
-from galecast_models.tlgp.blend.anchors import Leads
+from galecast_models.interface import Arrays, Floats
+from galecast_models.state import AnchoredState, by_name, pack_names, pairs_by_name, unpack_names
+from galecast_models.tlgp.blend.anchors import Anchors
 
-SOLVE_EVERY = 12  # cases
-TARGET, WEIGHT = range(2)
-"""The columns of a table of lessons."""
+SOLVE_EVERY = 12  # cases, to save time
+_PRIOR_ERROR = "prior_error"
 
 
 class Ridge(AnchoredState):
@@ -20,69 +21,108 @@ class Ridge(AnchoredState):
     the input's scale.
     """
 
-    _saved = ("coefficients", "_moments", "_counts")
+    _saved = ("_coefficients", "_moments", "_total_weights", "_cases")
 
-    def __init__(self, leads: Leads, prior: Floats, prior_cases: Floats, half_life_days: float, scale: float) -> None:
-        """`prior` has shape (anchors, 2, inputs). `scale` is an input's size until it has been seen."""
-        size = prior.shape[2]
-        self._prior, self.coefficients = prior, prior.copy()
+    def __init__(
+        self,
+        anchors: Anchors,
+        prior: Mapping[str, Floats | float],
+        *,
+        prior_cases: float,
+        half_life_days: float,
+        input_scale: float,
+    ) -> None:
+        """`prior` has each input's coefficient, as a number or with the shape (anchors, 2).
+
+        It is worth `prior_cases` independent cases. `input_scale` is an input's size until it has been seen.
+        """
+        regressions, size = (len(anchors), 2), len(prior)
+        self._inputs = tuple(prior)
+        self._prior = np.stack([np.full(regressions, value, float) for value in prior.values()], axis=-1)
+        self._coefficients = self._prior.copy()
         # The lower triangle of Σ w·zzᵀ, row by row, where z is the inputs followed by the prior's error.
-        self._moments = np.zeros((*prior.shape[:2], (size + 1) * (size + 2) // 2))
-        self._counts = np.zeros((*prior.shape[:2], 2))  # Σ w, and the number of cases
-        kept = 0.5 ** (leads.case_days / half_life_days)
-        self._settings = np.stack((kept, prior_cases, np.full(len(kept), scale)), axis=1)
+        self._moments = np.zeros((*regressions, (size + 1) * (size + 2) // 2))
+        self._total_weights, self._cases = np.zeros(regressions), np.zeros(regressions)
+        self._kept = 0.5 ** (anchors.case_days / half_life_days)
+        self._prior_cases, self._input_scale = prior_cases * anchors.overlaps, input_scale
 
-    def learn(self, cells: NDArray[np.int64], inputs: Floats, lessons: Floats) -> None:
-        """`cells` (cases, 2) gives each case's anchor, and 1 if it had weather."""
-        _learn(self.coefficients, self._prior, self._moments, self._counts, self._settings, cells, inputs, lessons)
+    def learn(
+        self, anchors: NDArray[np.int64], has_weather: Floats, inputs: Floats, targets: Floats, weights: Floats
+    ) -> None:
+        """Each argument has a row for each case."""
+        learnt = self._coefficients, self._moments, self._total_weights, self._cases
+        settings = self._prior, self._kept, self._prior_cases, self._input_scale
+        _learn(*learnt, *settings, anchors, has_weather, inputs, targets, weights)
 
-    def predict(self, inputs: Floats, places: Floats, has_weather: Floats) -> Floats:
-        """A value for each row of `inputs`, whose lead is at `places` among the anchors."""
-        return _predict(self.coefficients, inputs, places, has_weather)
+    def predict(self, inputs: Floats, positions: Floats, has_weather: Floats) -> Floats:
+        """A value for each row of `inputs`, whose lead is at `positions` among the anchors."""
+        return _predict(self._coefficients, inputs, positions, has_weather)
+
+    def save(self) -> Arrays:
+        return super().save() | {"inputs": pack_names(self._inputs)}
+
+    def restore(self, state: Arrays) -> None:
+        """An input that is new starts from its prior, held to it as firmly as at a new site."""
+        saved = unpack_names(state["inputs"])
+        moments = pairs_by_name(
+            state["moments"], (*saved, _PRIOR_ERROR), (*self._inputs, _PRIOR_ERROR), np.tril_indices
+        )
+        coefficients = by_name(state["coefficients"], saved, self._inputs, new=0)
+        super().restore(state | {"coefficients": coefficients, "moments": moments})
+        for i, name in enumerate(self._inputs):
+            if name not in saved:
+                self._coefficients[..., i] = self._prior[..., i]
+                self._moments[..., i * (i + 1) // 2 + i] = self._prior_cases[:, None] * self._input_scale**2
 
 
 @vectorised
-def _predict(coefficients: Floats, inputs: Floats, places: Floats, has_weather: Floats) -> Floats:
+def _predict(coefficients: Floats, inputs: Floats, positions: Floats, has_weather: Floats) -> Floats:
     out = np.empty(len(inputs))
     for row in range(len(inputs)):
-        anchor, cell = int(places[row]), int(has_weather[row])
+        anchor, weather = int(positions[row]), int(has_weather[row])
         before, after = 0.0, 0.0
         for i in range(inputs.shape[1]):
-            before += coefficients[anchor, cell, i] * inputs[row, i]
-            after += coefficients[anchor + 1, cell, i] * inputs[row, i]
-        out[row] = before + (places[row] - anchor) * (after - before)
+            before += coefficients[anchor, weather, i] * inputs[row, i]
+            after += coefficients[anchor + 1, weather, i] * inputs[row, i]
+        out[row] = before + (positions[row] - anchor) * (after - before)
     return out
 
 
 @vectorised
 def _learn(
     coefficients: Floats,
-    prior: Floats,
     moments: Floats,
-    counts: Floats,
-    settings: Floats,
-    cells: NDArray[np.int64],
+    total_weights: Floats,
+    cases: Floats,
+    prior: Floats,
+    kept: Floats,
+    prior_cases: Floats,
+    input_scale: float,
+    anchors: NDArray[np.int64],
+    has_weather: Floats,
     inputs: Floats,
-    lessons: Floats,
+    targets: Floats,
+    weights: Floats,
 ) -> None:
     size = prior.shape[2]
     z = np.empty(size + 1)
-    for case in range(len(cells)):
-        anchor, cell = cells[case, 0], cells[case, 1]
-        kept, count, triangle = settings[anchor, 0], counts[anchor, cell], moments[anchor, cell]
-        z[size], weight = lessons[case, TARGET], lessons[case, WEIGHT]
+    for case, anchor in enumerate(anchors):
+        own = anchor, int(has_weather[case])
+        decay, weight, triangle, own_prior = kept[anchor], weights[case], moments[own], prior[own]
+        z[size] = targets[case]
         for i in range(size):
             z[i] = inputs[case, i]
-            z[size] -= prior[anchor, cell, i] * z[i]
+            z[size] -= own_prior[i] * z[i]
         for i in range(size + 1):
             row, weighted = triangle[i * (i + 1) // 2 :], weight * z[i]
             for j in range(i + 1):
-                row[j] = kept * row[j] + weighted * z[j]
-        count[0], count[1] = kept * count[0] + weight, count[1] + 1
-        if count[1] % SOLVE_EVERY == 0:
-            change = _solve(triangle, size, count[0], settings[anchor, 1], settings[anchor, 2])
+                row[j] = decay * row[j] + weighted * z[j]
+        total_weights[own] = decay * total_weights[own] + weight
+        cases[own] += 1
+        if cases[own] % SOLVE_EVERY == 0:
+            change = _solve(triangle, size, total_weights[own], prior_cases[anchor], input_scale)
             for i in range(size):
-                coefficients[anchor, cell, i] = prior[anchor, cell, i] + change[i]
+                coefficients[own][i] = own_prior[i] + change[i]
 
 
 @vectorised

@@ -1,4 +1,4 @@
-"""The last stages: a centre blended from many guesses, a spread around it, and quantiles in units of that spread."""
+"""A centre blended from many guesses, a spread around it, and quantiles in units of that spread."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,50 +7,70 @@ from galecast_models.compiled import compiled
 from galecast_models.interface import Arrays, Floats
 from galecast_models.state import AnchoredState, nest, part
 from galecast_models.tlgp.blend import features
-from galecast_models.tlgp.blend.anchors import Leads
-from galecast_models.tlgp.blend.distribution import PROBABILITIES, Quantiles
+from galecast_models.tlgp.blend.anchors import Anchors
+from galecast_models.tlgp.blend.distribution import PROBABILITIES, ErrorQuantiles
+from galecast_models.tlgp.blend.features import BLEND_PRIOR, SPREAD_PRIOR, BlendInputs, SpreadInputs
 from galecast_models.tlgp.blend.history import READ_POWER, Present
-from galecast_models.tlgp.blend.pending import CENTRE, HAS_WEATHER, SPREAD, START, Cases, Sheet
-from galecast_models.tlgp.blend.ridge import TARGET, WEIGHT, Ridge
+from galecast_models.tlgp.blend.pending import (
+    CENTRE,
+    HAS_WEATHER,
+    LAST_POWER,
+    SPREAD,
+    SUMMARY,
+    BlendedForecast,
+    PendingCases,
+)
+from galecast_models.tlgp.blend.ridge import Ridge
 from galecast_models.tlgp.weather.outlook import KNOWN
 
-BLEND_PRIOR_CASES, BLEND_HALF_LIFE_DAYS = 25.0, 200.0
-SPREAD_PRIOR_CASES, SPREAD_HALF_LIFE_DAYS = 25.0, 120.0
+# All tuned, as are the settings of the two regressions.
 HUBER = 1.5  # spreads, beyond which an error pulls no harder
 WILDEST = 6.0  # spreads, beyond which an error widens the spread no more
-LEAST_SPREAD, MOST_SPREAD = 0.0005, 0.5
+LEAST_SPREAD, MOST_SPREAD = 0.0005, 0.5  # of capacity
 LEAST_ERROR = 0.05  # of a typical one. Hours of perfect forecasts in a calm would drive the log of the spread to −∞
+USUAL_SPREAD = 0.1  # of capacity: a case with about this spread has the weight 1
+SPREAD_SOFTENING = 0.01  # of capacity, so that a case in a calm does not outweigh all others
 
 
 class Blend:
-    def __init__(self, leads: Leads) -> None:
-        self._leads = leads
-        centre_prior = np.zeros((len(leads.anchors), 2, features.BLEND_INPUTS))
-        centre_prior[..., features.LOCAL_GP] = 1
-        spread_prior = np.tile(features.SPREAD_PRIOR, (len(leads.anchors), 2, 1))
-        self._typical = _typical_errors(leads.hours)
-        spread_prior[..., 0] = np.log(self._typical)
-        self._centre = Ridge(leads, centre_prior, BLEND_PRIOR_CASES * leads.overlaps, BLEND_HALF_LIFE_DAYS, 0.1)
-        self._spread = Ridge(leads, spread_prior, SPREAD_PRIOR_CASES * leads.overlaps, SPREAD_HALF_LIFE_DAYS, 3.0)
-        self._quantiles = Quantiles(leads)
-        self.cases = Cases(leads, (features.BLEND_INPUTS, features.SPREAD_INPUTS, SPREAD + 1, len(PROBABILITIES)))
+    """Two regressions and the error's quantiles, which learn from their own forecasts as the outcomes come."""
 
-    def predict(self, ahead: Floats, present: Present, residuals: Floats, curve: Floats, lead: int) -> Sheet:
+    def __init__(self, anchors: Anchors) -> None:
+        self._anchors = anchors
+        without_weather = _typical_error(anchors.hours, most=0.22, rise_hours=8)
+        with_weather = _typical_error(anchors.hours, most=0.15, rise_hours=3)
+        self._typical_errors = np.stack((without_weather, with_weather), axis=1)
+        centre_prior = dict.fromkeys(BlendInputs._fields, 0.0) | BLEND_PRIOR
+        spread_prior = (
+            dict.fromkeys(SpreadInputs._fields, 0.0) | SPREAD_PRIOR | {"constant": np.log(self._typical_errors)}
+        )
+        self._centre = Ridge(anchors, centre_prior, prior_cases=25, half_life_days=200, input_scale=0.1)
+        self._spread = Ridge(anchors, spread_prior, prior_cases=25, half_life_days=120, input_scale=3.0)
+        self._quantiles = ErrorQuantiles(anchors)
+        self.pending = PendingCases(
+            anchors,
+            blend_inputs=BlendInputs._fields,
+            spread_inputs=SpreadInputs._fields,
+            summary=SUMMARY,
+            quantiles=[f"{probability:g}" for probability in PROBABILITIES],
+        )
+
+    def predict(self, ahead: Floats, present: Present, residuals: Floats, curve: Floats, lead: int) -> BlendedForecast:
         """The forecast for these rows of the outlook, the first of which is `lead` steps after the newest reading."""
         now, readings, means = present
-        places, power = self._leads.places[lead : lead + len(ahead)], readings[READ_POWER, -1]
+        positions, power = self._anchors.positions[lead : lead + len(ahead)], readings[READ_POWER, -1]
         has_weather = ahead[:, KNOWN]
         blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve)
-        centres = _centres(power, self._centre.predict(blend_inputs, places, has_weather))
+        centres = _centres(power, self._centre.predict(blend_inputs, positions, has_weather))
         spread_inputs = features.spread_inputs(ahead, now, centres, readings, means)
-        summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, places, has_weather))
-        return Sheet(blend_inputs, spread_inputs, summary, self._quantiles.predict(summary, places))
+        summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, positions, has_weather))
+        return BlendedForecast(blend_inputs, spread_inputs, summary, self._quantiles.predict(summary, positions))
 
     def learn(self, step: int, power: float) -> None:
         """Learn from the forecasts that were made for this step."""
-        cells, sheet = self.cases.close(step)
-        self._learn_centre(cells, sheet, power)
-        self._learn_distribution(cells, sheet, power)
+        anchors, cases = self.pending.close(step)
+        self._learn_centre(anchors, cases, power)
+        self._learn_distribution(anchors, cases, power)
 
     def save(self) -> Arrays:
         return nest(**{name: stage.save() for name, stage in self._stages().items()})
@@ -60,19 +80,21 @@ class Blend:
             stage.restore(part(state, name))
 
     def _stages(self) -> dict[str, AnchoredState]:
-        return {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "cases": self.cases}
+        return {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "pending": self.pending}
 
-    def _learn_centre(self, cells: NDArray[np.int64], sheet: Sheet, power: float) -> None:
-        self._centre.learn(cells, sheet.blend_inputs, _centre_lessons(sheet.summary, power))
+    def _learn_centre(self, anchors: NDArray[np.int64], cases: BlendedForecast, power: float) -> None:
+        targets, weights = _centre_targets(cases.summary, power)
+        self._centre.learn(anchors, cases.summary[:, HAS_WEATHER], cases.blend_inputs, targets, weights)
 
-    def _learn_distribution(self, cells: NDArray[np.int64], sheet: Sheet, power: float) -> None:
-        self._spread.learn(cells, sheet.spread_inputs, _spread_lessons(sheet.summary, power, self._typical, cells))
-        self._quantiles.learn(cells, sheet.summary, sheet.quantiles, power)
+    def _learn_distribution(self, anchors: NDArray[np.int64], cases: BlendedForecast, power: float) -> None:
+        targets, weights = _spread_targets(cases.summary, power, self._typical_errors, anchors)
+        self._spread.learn(anchors, cases.summary[:, HAS_WEATHER], cases.spread_inputs, targets, weights)
+        self._quantiles.learn(anchors, cases.summary, cases.quantiles, power)
 
 
-def _typical_errors(hours: Floats) -> Floats:
-    """A farm's mean absolute error at these leads, without weather and with it."""
-    return np.stack([most * np.sqrt(1 - np.exp(-hours / after)) for most, after in ((0.22, 8), (0.15, 3))], axis=1)
+def _typical_error(hours: Floats, *, most: float, rise_hours: float) -> Floats:
+    """A farm's mean absolute error at these leads, which levels off at `most` of capacity."""
+    return most * np.sqrt(1 - np.exp(-hours / rise_hours))
 
 
 @compiled
@@ -84,31 +106,33 @@ def _centres(power: float, changes: Floats) -> Floats:
 
 @compiled
 def _summarise(has_weather: Floats, power: float, centres: Floats, log_spreads: Floats) -> Floats:
-    summary = np.empty((len(centres), SPREAD + 1))
+    summary = np.empty((len(centres), len(SUMMARY)))
     for lead, row in enumerate(summary):
-        row[HAS_WEATHER], row[START], row[CENTRE] = has_weather[lead], power, centres[lead]
+        row[HAS_WEATHER], row[LAST_POWER], row[CENTRE] = has_weather[lead], power, centres[lead]
         row[SPREAD] = min(max(np.exp(log_spreads[lead]), LEAST_SPREAD), MOST_SPREAD)
     return summary
 
 
 @compiled
-def _centre_lessons(summary: Floats, power: float) -> Floats:
-    """Huber's weights over the spread, which make least squares behave like least absolute error."""
-    lessons = np.empty((len(summary), 2))
+def _centre_targets(summary: Floats, power: float) -> tuple[Floats, Floats]:
+    """The changes in power, with Huber's weights over the spread: least squares then acts as least absolute error."""
+    targets, weights = np.empty(len(summary)), np.empty(len(summary))
     for case, row in enumerate(summary):
         surprise = abs(power - row[CENTRE]) / row[SPREAD]
-        lessons[case, TARGET] = power - row[START]
-        lessons[case, WEIGHT] = HUBER / max(surprise, HUBER) * 0.1 / (row[SPREAD] + 0.01)
-    return lessons
+        targets[case] = power - row[LAST_POWER]
+        weights[case] = HUBER / max(surprise, HUBER) * USUAL_SPREAD / (row[SPREAD] + SPREAD_SOFTENING)
+    return targets, weights
 
 
 @compiled
-def _spread_lessons(summary: Floats, power: float, typical_errors: Floats, cells: NDArray[np.int64]) -> Floats:
+def _spread_targets(
+    summary: Floats, power: float, typical_errors: Floats, anchors: NDArray[np.int64]
+) -> tuple[Floats, Floats]:
     """The working response of Fisher scoring on a Laplace likelihood. Wide cases lose more, so they weigh more."""
-    lessons = np.empty((len(summary), 2))
+    targets, weights = np.empty(len(summary)), np.empty(len(summary))
     for case, row in enumerate(summary):
-        typical = typical_errors[cells[case, 0], cells[case, 1]]
+        typical = typical_errors[anchors[case], int(row[HAS_WEATHER])]
         surprise = max(abs(power - row[CENTRE]), LEAST_ERROR * typical) / row[SPREAD]
-        lessons[case, TARGET] = np.log(row[SPREAD]) + min(surprise, WILDEST) - 1
-        lessons[case, WEIGHT] = np.sqrt(row[SPREAD] / typical)
-    return lessons
+        targets[case] = np.log(row[SPREAD]) + min(surprise, WILDEST) - 1
+        weights[case] = np.sqrt(row[SPREAD] / typical)
+    return targets, weights

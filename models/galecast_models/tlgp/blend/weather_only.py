@@ -9,21 +9,24 @@ from galecast_models.state import ArrayState
 from galecast_models.tlgp.blend.distribution import PROBABILITIES
 from galecast_models.tlgp.weather.outlook import KNOWN, POWER
 
+# All tuned.
 LEVELS, BINS = 20, 48  # of the outlook and of the outcome. Both crowd toward 0 and 1, where power does
 MEMORY_DAYS = 30.0  # of time spent at each level
-PRIOR_DAYS = 0.3
-_PRIOR_SCALES = np.array([0.17, 0.11])  # of a logistic error, without weather and with it
+PRIOR_DAYS = 0.3  # that a logistic error about the outlook is worth
+_SCALE_WITHOUT_WEATHER, _SCALE_WITH_WEATHER = 0.17, 0.11  # of capacity, of that error
+
 _EDGES = np.sin(np.linspace(0, np.pi / 2, BINS + 1)) ** 2
 
 
-class Unaided(ArrayState):
+class WeatherOnly(ArrayState):
     """A histogram of power for each level of the outlook, without weather and with it."""
 
     _saved = ("_days",)
 
     def __init__(self, step_s: int) -> None:
         levels = np.sin(np.linspace(0, np.pi / 2, LEVELS))[:, None] ** 2
-        below = expit((_EDGES[1:-1] - levels) / _PRIOR_SCALES[:, None, None])
+        scales = np.array([_SCALE_WITHOUT_WEATHER, _SCALE_WITH_WEATHER])
+        below = expit((_EDGES[1:-1] - levels) / scales[:, None, None])
         self._days = PRIOR_DAYS * np.diff(below, prepend=0, append=1)
         self._step_days = step_s / DAY_S
 

@@ -6,56 +6,63 @@ from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
 from galecast_models.optimisers import tlbo
-from galecast_models.state import ArrayState
-from galecast_models.tlgp.residual.local_gp import Hyperparameters, LocalGp
+from galecast_models.state import nest, pack_scalars, part, unpack_scalars
+from galecast_models.tlgp.residual.kernel import Hyperparameters
+from galecast_models.tlgp.residual.local_gp import LocalGp
 
+# All tuned.
 LOG_S = 56 * DAY_S
 REFIT_EVERY_S = 14 * DAY_S
 HELD_OUT = 0.25  # the newest share of the log, which the search never sees
 LEADS_S = (0, HOUR_S, 2 * HOUR_S, 4 * HOUR_S)  # 0 becomes one step. Further out, the weather decides
-POPULATION, ROUNDS = 8, 6
+POPULATION, ROUNDS = 8, 6  # 104 evaluations
 # The blend has learnt the present kernel's ways, so a change costs something. A refit must gain this much on the
 # held-out data, and may move each number by at most this factor: least of all those that reach far ahead.
-LEAST_GAIN = 0.005
+LEAST_GAIN = 0.005  # of the error
 STRIDE = np.array(Hyperparameters(fast=2, fast_hours=2, middle_hours=1.2, slow=1.1, slow_hours=1.1, noise=3))
 LOWEST = Hyperparameters(fast=0.02, fast_hours=0.2, middle_hours=1, slow=0.02, slow_hours=8, noise=0.0005)
 HIGHEST = Hyperparameters(fast=20, fast_hours=8, middle_hours=24, slow=10, slow_hours=120, noise=0.5)
-_FEWEST_CASES = 24
+_FEWEST_CASES = 24  # hourly origins
+_WHOLE_SHARE = 0.25  # of a case's window: its newest part, which may have no gap
 
 
-class ResidualLog(ArrayState):
+class ResidualLog:
     """The local GP's past targets. Gaps are cut short, so that an outage does not empty it."""
-
-    _saved = ("_ring", "_counts")
 
     def __init__(self, spec: ModelSpec) -> None:
         self._ring = np.full(spec.steps(LOG_S), np.nan, np.float32)
-        self._counts = np.zeros(2, np.int64)  # steps logged in all, and at the last refit
+        self._logged = self._logged_at_refit = 0
         self._period = spec.steps(REFIT_EVERY_S)
 
     def add(self, residual: float) -> None:
-        logged = int(self._counts[0])
-        self._ring[logged % len(self._ring)] = residual
-        self._counts[0] = logged + 1
+        self._ring[self._logged % len(self._ring)] = residual
+        self._logged += 1
 
     def begin_refit(self, gp: LocalGp) -> Arrays | None:
-        logged, refitted = self._counts.tolist()
-        if logged - refitted < self._period:
+        if self._logged - self._logged_at_refit < self._period:
             return None
-        self._counts[1] = logged
+        self._logged_at_refit = self._logged
         return {
-            "residuals": np.roll(self._ring, -logged)[-logged:],
-            "likeness": gp.likeness.copy(),
-            "hyperparameters": np.array(gp.hyperparameters),
-            "seed": np.array(logged),
+            "residuals": np.roll(self._ring, -self._logged)[-self._logged :],
+            "similarity": gp.similarity.copy(),
+            "seed": np.array(self._logged),
+            **nest(kernel=pack_scalars(**gp.hyperparameters._asdict())),
         }
+
+    def save(self) -> Arrays:
+        return {"ring": self._ring.copy(), **pack_scalars(logged=self._logged, logged_at_refit=self._logged_at_refit)}
+
+    def restore(self, state: Arrays) -> None:
+        self._ring[:] = state["ring"]
+        self._logged, self._logged_at_refit = int(state["logged"]), int(state["logged_at_refit"])
 
 
 def refit(inputs: Arrays, spec: ModelSpec) -> Hyperparameters:
     """The best kernel found on the older data, if it beats the present one at every lead on the newer."""
-    present, residuals = inputs["hyperparameters"], inputs["residuals"].astype(float)
+    present = np.array(Hyperparameters(**unpack_scalars(part(inputs, "kernel"))))
+    residuals = inputs["residuals"].astype(float)
     split = round(len(residuals) * (1 - HELD_OUT))
-    fitted_on, held_out = (MultiStepError(r, inputs["likeness"], spec) for r in np.split(residuals, [split]))
+    fitted_on, held_out = (MultiStepError(r, inputs["similarity"], spec) for r in np.split(residuals, [split]))
     if min(fitted_on.cases, held_out.cases) < _FEWEST_CASES:
         return Hyperparameters(*present.tolist())
     baseline = fitted_on(present)  # each lead counts by its gain, or the long ones would drown the short
@@ -80,22 +87,22 @@ class MultiStepError:
     With φ·φ′ at its usual value for each lag, every origin has the same covariance, so one solve serves them all.
     """
 
-    def __init__(self, residuals: Floats, likeness: Floats, spec: ModelSpec) -> None:
-        self._size = size = len(likeness)
+    def __init__(self, residuals: Floats, similarity: Floats, spec: ModelSpec) -> None:
+        self._size = size = len(similarity)
         self._leads = np.unique([spec.steps(lead_s) for lead_s in LEADS_S])
         length = size + self._leads[-1]
         self._hours = np.arange(length) * spec.step_s / HOUR_S
-        self._likeness = np.pad(likeness, (0, length - size), mode="edge")
+        self._similarity = np.pad(similarity, (0, length - size), mode="edge")
         padded = np.concatenate((np.full(length, np.nan), residuals))
         spans = sliding_window_view(padded, length)[:: spec.steps(HOUR_S)]
         past, future = spans[:, size - 1 :: -1], spans[:, size - 1 + self._leads]
-        usable = np.isfinite(past[:, : size // 4]).all(axis=1) & np.isfinite(future).all(axis=1)
+        usable = np.isfinite(past[:, : int(size * _WHOLE_SHARE)]).all(axis=1) & np.isfinite(future).all(axis=1)
         self._past, self._future = np.nan_to_num(past[usable]), future[usable]
         self.cases = int(usable.sum())
 
     def __call__(self, hyperparameters: Floats) -> Floats:
         timed, slow = Hyperparameters(*hyperparameters).by_lag(self._hours)
-        kernel = timed + slow * self._likeness
+        kernel = timed + slow * self._similarity
         factor = cho_factor(toeplitz(kernel[: self._size]), lower=True, check_finite=False)
         gains = cho_solve(factor, kernel[np.arange(self._size)[:, None] + self._leads], check_finite=False)
         errors: Floats = np.abs(self._past @ gains - self._future).mean(axis=0) + 1e-9

@@ -6,79 +6,105 @@ import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.special import expit
 
-from galecast_models.interface import DAY_S, HOUR_S, Floats
+from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats
 from galecast_models.kernels import squared_exponential
-from galecast_models.state import ArrayState
-from galecast_models.tlgp.weather.inputs import LINEAR_INPUTS, WIDTHS, typical_inputs
-from galecast_models.tlgp.weather.power_curve import generic_power
+from galecast_models.state import by_name, pack_scalars, pairs_by_name
+from galecast_models.tlgp.weather.inputs import INPUTS, KERNEL_WIDTHS, LINEAR_INPUTS, typical_inputs
+from galecast_models.tlgp.weather.power_curve import GENERIC_CURVE
 
+# All tuned.
 INDUCING_POINTS = 120
 HALF_LIFE_S = 250 * DAY_S
 INDEPENDENT_S = 6 * HOUR_S  # NWP errors last about this long, so this much data counts as one sample
-SIGNAL_VARIANCE = 0.15  # of power about the generic curve. The noise's variance is learnt
-FIRST_ERROR = 0.15  # what it starts from, as one sample
+SIGNAL_VARIANCE = 0.15  # capacity², of power about the generic curve. The noise's variance is learnt
+FIRST_ERROR = 0.15  # of capacity: the noise that is assumed at first, with the weight of one sample
+LEAST_NOISE_RATIO = 0.01  # of the signal's variance
 HUBER = 0.25  # of capacity: a larger error pulls no harder
 _CURVE_SCALE, _LINEAR_SCALE = 2.0, 0.03  # the size of those terms' weights, against the kernel's
-_SIGMOID_SPEEDS = np.array([3.0, 5, 7, 9, 11, 14])
-_SIZE = INDUCING_POINTS + len(_SIGMOID_SPEEDS) + 2 + LINEAR_INPUTS
-_UPPER = np.triu(np.ones((_SIZE, _SIZE), bool))
+_SIGMOID_SPEEDS, _SIGMOID_WIDTH = np.array([3.0, 5, 7, 9, 11, 14]), 1.2  # m/s
+_SPEED_UNIT = 20  # m/s, over which the straight term rises as much as a sigmoid
+_STEEPEST_SPEED, _STEEP_WIDTH = 7, 3.5  # m/s: where power depends most on the wind
+_JITTER = 1e-6
 
-POWER, ROOT, SPEED = range(3)
+BASIS = (
+    *(f"kernel_{point}" for point in range(INDUCING_POINTS)),
+    *(f"sigmoid_{speed:g}" for speed in _SIGMOID_SPEEDS),
+    "constant",
+    "speed",
+    *LINEAR_INPUTS,
+)
+"""The columns of Φ."""
+_UPPER = np.triu(np.ones((len(BASIS), len(BASIS)), bool))
+_WIDTHS = np.array(list(KERNEL_WIDTHS.values()))
+_NEAR_SPEED, _AROUND_SPEED = INPUTS.index("near_speed"), INPUTS.index("around_speed")
+
+POWER, ROOT, SPEED = _TARGETS = range(3)
 """What is predicted: power, its square root, and measured wind speed."""
 
 
-class WeatherGp(ArrayState):
+class WeatherGp:
     """The subset-of-regressors approximation: a linear model in the kernel's values at fixed inducing points.
 
     Its mean is a generic power curve, and the NWP speed itself for the wind, so it is usable before any data.
     """
 
-    _saved = ("_gram", "_moments", "_weights", "_errors")
-
     def __init__(self, step_s: int) -> None:
         self._step_s = step_s
         self._gram = np.zeros(_UPPER.sum())  # the upper triangle of ΦᵀΦ
-        self._moments = np.zeros((_SIZE, 3))  # Φᵀ(y − mean)
-        self._weights = np.zeros((_SIZE, 3))
-        self._errors = np.array([FIRST_ERROR**2, 1.0])  # Σ e² in power, and the number of samples
+        self._moments = np.zeros((len(BASIS), len(_TARGETS)))  # Φᵀ(y − mean)
+        self._weights = np.zeros((len(BASIS), len(_TARGETS)))
+        self._squared_error, self._samples = FIRST_ERROR**2, 1.0
 
     def predict(self, inputs: Floats) -> Floats:
         """Shape (points, 3)."""
         return _prior_mean(inputs) + _basis(inputs) @ self._weights
 
-    def learn(self, inputs: Floats, targets: Floats, trust: Floats) -> Floats:
-        """Take in (points, 3) targets, each point weighed by its trust, and return their errors beforehand.
+    def learn(self, inputs: Floats, targets: Floats, weights: Floats) -> Floats:
+        """Take in (points, 3) targets with a weight from 0 to 1 for each point, and return their errors beforehand.
 
         A missing wind speed is taken to be what was predicted, which lets all three targets share one solve.
         """
         basis, prior = _basis(inputs), _prior_mean(inputs)
         predicted = prior + basis @ self._weights
         targets = np.where(np.isnan(targets), predicted, targets)
-        errors, samples = targets - predicted, trust * self._step_s / INDEPENDENT_S
+        errors, samples = targets - predicted, weights * self._step_s / INDEPENDENT_S
         weighted = basis.T * (samples * HUBER / np.maximum(np.abs(errors[:, POWER]), HUBER))
-        kept = 0.5 ** (trust.sum() * self._step_s / HALF_LIFE_S)
+        kept = 0.5 ** (weights.sum() * self._step_s / HALF_LIFE_S)
         self._gram = kept * self._gram + (weighted @ basis)[_UPPER]
         self._moments = kept * self._moments + weighted @ (targets - prior)
-        self._errors = kept * self._errors + (samples @ errors[:, POWER] ** 2, samples.sum())
-        precision = max(self._errors[0] / self._errors[1] / SIGNAL_VARIANCE, 0.01) * _prior_precision()
+        self._squared_error = kept * self._squared_error + samples @ errors[:, POWER] ** 2
+        self._samples = kept * self._samples + samples.sum()
+        precision = max(self._squared_error / self._samples / SIGNAL_VARIANCE, LEAST_NOISE_RATIO) * _prior_precision()
         precision[_UPPER] += self._gram
         factor = cho_factor(precision, overwrite_a=True, check_finite=False)
         self._weights = np.ascontiguousarray(cho_solve(factor, self._moments, check_finite=False))
         return errors
 
+    def save(self) -> Arrays:
+        tables = {"gram": self._gram.copy(), "moments": self._moments.copy(), "weights": self._weights.copy()}
+        return tables | pack_scalars(squared_error=self._squared_error, samples=self._samples)
+
+    def restore(self, state: Arrays, basis: tuple[str, ...]) -> None:
+        """`basis` is the `BASIS` of the release that saved it."""
+        self._gram[:] = pairs_by_name(state["gram"], basis, BASIS, np.triu_indices)
+        self._moments[:] = by_name(state["moments"], basis, BASIS, new=0, axis=0)
+        self._weights[:] = by_name(state["weights"], basis, BASIS, new=0, axis=0)
+        self._squared_error, self._samples = float(state["squared_error"]), float(state["samples"])
+
 
 def _prior_mean(inputs: Floats) -> Floats:
-    power = generic_power(inputs[:, 0])
-    return np.stack((power, np.sqrt(power), inputs[:, 0]), axis=1)
+    speed = inputs[:, _NEAR_SPEED]
+    power = GENERIC_CURVE.at(speed)
+    return np.stack((power, np.sqrt(power), speed), axis=1)
 
 
 def _basis(inputs: Floats) -> Floats:
     """The kernel's values, then the makings of any power curve, then linear terms that count where it is steep."""
-    points, linear = inputs[:, : len(WIDTHS)], inputs[:, len(WIDTHS) :]
-    speed = (inputs[:, :1] + inputs[:, 1:2]) / 2
-    curve = np.hstack((expit((speed - _SIGMOID_SPEEDS) / 1.2), np.ones_like(speed), speed / 20))
-    steepness = np.exp(-0.5 * ((speed - 7) / 3.5) ** 2)
-    kernel = squared_exponential(points, _inducing_points(), WIDTHS)
+    points, linear = inputs[:, : len(KERNEL_WIDTHS)], inputs[:, len(KERNEL_WIDTHS) :]
+    speed = (inputs[:, _NEAR_SPEED] + inputs[:, _AROUND_SPEED])[:, None] / 2
+    curve = np.hstack((expit((speed - _SIGMOID_SPEEDS) / _SIGMOID_WIDTH), np.ones_like(speed), speed / _SPEED_UNIT))
+    steepness = np.exp(-0.5 * ((speed - _STEEPEST_SPEED) / _STEEP_WIDTH) ** 2)
+    kernel = squared_exponential(points, _inducing_points(), _WIDTHS)
     return np.hstack((kernel, _CURVE_SCALE * curve, _LINEAR_SCALE * steepness * linear))
 
 
@@ -92,6 +118,6 @@ def _inducing_points() -> Floats:
 @cache
 def _prior_precision() -> Floats:
     points = _inducing_points()
-    kernel = squared_exponential(points, points, WIDTHS) + 1e-6 * np.eye(len(points))
-    precision: Floats = block_diag(kernel, np.eye(_SIZE - len(points)))
+    kernel = squared_exponential(points, points, _WIDTHS) + _JITTER * np.eye(len(points))
+    precision: Floats = block_diag(kernel, np.eye(len(BASIS) - len(points)))
     return precision

@@ -1,22 +1,26 @@
 """A weather GP for each NWP source, and their mixture by each one's record."""
 
-import json
-
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
 from galecast_models.interface import DAY_S, Arrays, Floats
-from galecast_models.state import nest, part
-from galecast_models.tlgp.weather.gp import POWER, WeatherGp
+from galecast_models.state import nest, pack_names, part, unpack_names
+from galecast_models.tlgp.weather.gp import BASIS, POWER, WeatherGp
 
 MOST_REMEMBERED = 12  # sources, after which the one that has been away longest makes room
+# The rest are tuned.
 RECORD_HALF_LIFE_S = 120 * DAY_S
-UNPROVEN_ERROR, UNPROVEN_S = 0.25, DAY_S  # a newcomer starts with a day's record of poor forecasts
+UNPROVEN_S = DAY_S  # a newcomer starts with this long a record of poor forecasts
+UNPROVEN_ERROR = 0.25  # of capacity
+UNPROVEN_CORRELATION = 0.7  # between the errors of two sources that have yet to be seen together
+LEAST_EIGENVALUE = 0.02  # of the best source's variance
 LEAST_SHARE = 1e-3  # so that the worst source takes over where it is the only one
 
 
 class Sources:
+    """The GP of each source that has lately been seen, and the record of their errors."""
+
     def __init__(self, step_s: int) -> None:
         self._step_s = step_s
         self._gps: dict[str, WeatherGp] = {}
@@ -25,16 +29,16 @@ class Sources:
         self._counts = np.zeros((0, 0))
 
     def learn(self, inputs: dict[str, tuple[Floats, Floats]], targets: Floats, step: int) -> None:
-        """`inputs` has each source's inputs, and the trust in each point: 0 where the source has nothing."""
+        """`inputs` has each source's inputs, and a weight for each point: 0 where the source has nothing."""
         inputs = {name: pair for name, pair in inputs.items() if pair[1].any()}
         for name in inputs:
             self._admit(name, step)
         errors, seen = np.zeros((2, len(self._gps), len(targets)))
         for place, (name, gp) in enumerate(self._gps.items()):
             if name in inputs:
-                points, trust = inputs[name]
-                seen[place] = trust > 0
-                errors[place] = gp.learn(points, targets, trust)[:, POWER] * seen[place]
+                points, weights = inputs[name]
+                seen[place] = weights > 0
+                errors[place] = gp.learn(points, targets, weights)[:, POWER] * seen[place]
         together = seen @ seen.T
         kept = 0.5 ** (together * self._step_s / RECORD_HALF_LIFE_S)
         self._products = kept * self._products + errors @ errors.T
@@ -52,26 +56,27 @@ class Sources:
         unproven = UNPROVEN_S / self._step_s
         variances = (products.diagonal() + unproven * UNPROVEN_ERROR**2) / (counts.diagonal() + unproven)
         scales = np.sqrt(np.outer(variances, variances))
-        covariance = (products + unproven * 0.7 * scales) / (counts + unproven)
+        covariance = (products + unproven * UNPROVEN_CORRELATION * scales) / (counts + unproven)
         # Pairs are seen over different steps, so together they need not make a valid covariance.
         np.fill_diagonal(covariance, variances)
         values, vectors = np.linalg.eigh(covariance)
-        factor = cholesky(vectors * np.maximum(values, 0.02 * variances.min()) @ vectors.T)
+        factor = cholesky(vectors * np.maximum(values, LEAST_EIGENVALUE * variances.min()) @ vectors.T)
         # Minimising wᵀCw − 2·1ᵀw over w ≥ 0 gives the best mixture up to its sum.
         weights = nnls(factor, solve_triangular(factor, np.ones(len(names)), trans="T"))[0]
         shares: Floats = weights / weights.sum() + LEAST_SHARE
         return shares
 
     def save(self) -> Arrays:
-        names = np.frombuffer(json.dumps(list(self._gps)).encode(), np.uint8)
+        names = {"names": pack_names(list(self._gps)), "basis": pack_names(BASIS)}
         record = {"last_seen": self._last_seen, "products": self._products, "counts": self._counts}
         gps = nest(**{str(place): gp.save() for place, gp in enumerate(self._gps.values())})
-        return {"names": names} | {name: table.copy() for name, table in record.items()} | gps
+        return names | {name: table.copy() for name, table in record.items()} | gps
 
     def restore(self, state: Arrays) -> None:
-        for place, name in enumerate(json.loads(state["names"].tobytes())):
+        basis = unpack_names(state["basis"])
+        for place, name in enumerate(unpack_names(state["names"])):
             self._gps[name] = WeatherGp(self._step_s)
-            self._gps[name].restore(part(state, str(place)))
+            self._gps[name].restore(part(state, str(place)), basis)
         self._last_seen, self._products, self._counts = (state[n].copy() for n in ("last_seen", "products", "counts"))
 
     def _admit(self, name: str, step: int) -> None:

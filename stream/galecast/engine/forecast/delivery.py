@@ -6,22 +6,19 @@ from galecast_models.compiled import compiled
 from galecast_models.interface import HOUR_S, Floats
 
 # A stop that has lasted `age` outlasts a further `lead` with the chance (1 + lead / (age + STOP_SCALE_S))^-STOP_SHAPE:
-# the longer it has gone on, the longer it is likely to.
+# the longer it has gone on, the longer it is likely to. Both are assumed.
 STOP_SCALE_S = 2 * HOUR_S
 STOP_SHAPE = 1.0
 
 
-def quantile_weights(probabilities: Floats) -> Floats:
-    """The probability that lies nearest to each quantile."""
-    return np.diff([0, *(probabilities[1:] + probabilities[:-1]) / 2, 1])
-
-
 @compiled
-def restrict(mean: Floats, quantiles: Floats, weights: Floats, shares: Floats) -> tuple[Floats, Floats]:
-    """Scale by the availability `shares[0]`, and cap at the limit `shares[1]`."""
+def restrict(
+    mean: Floats, quantiles: Floats, weights: Floats, availability: Floats, limits: Floats
+) -> tuple[Floats, Floats]:
+    """Scale each lead by its availability, and cap it at its limit. `weights` is each quantile's probability mass."""
     new_mean, new_quantiles = np.empty_like(mean), np.empty_like(quantiles)
     for lead in range(len(mean)):
-        available, limit = shares[0, lead], shares[1, lead]
+        available, limit = availability[lead], limits[lead]
         whole = excess = chance_capped = 0.0
         for row in range(len(quantiles)):
             power = available * quantiles[row, lead]

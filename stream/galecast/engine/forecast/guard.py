@@ -7,9 +7,9 @@ from galecast.errors import InputError
 from galecast_models.compiled import compiled
 from galecast_models.interface import HOUR_S, Arrays, Floats, Model, ModelSpec, Observation, Prediction, Weather
 from galecast_models.registry import model_class
-from galecast_models.state import nest, part
+from galecast_models.state import nest, pack_scalars, part
 
-REFIT_DELAY_S = HOUR_S
+REFIT_DELAY_S = HOUR_S  # from the start of a refit to the step at which it takes effect
 PATIENCE = 12  # failed origins in a row, after which the model's state is taken to be beyond repair
 
 
@@ -21,6 +21,8 @@ def load_model(name: str) -> type[Model]:
 
 
 class GuardedModel:
+    """A model whose failures are counted and not raised, and which starts again if they last."""
+
     def __init__(self, name: str, spec: ModelSpec) -> None:
         self._class = load_model(name)
         self.needs = self._class.needs
@@ -65,14 +67,13 @@ class GuardedModel:
 
     def save(self) -> Arrays:
         inputs, due = ({}, 0) if self.refit is None else (self.refit.inputs, self.refit.due)
-        counters = np.array([self._failed_origins, self._failed_here, due])
-        return {"counters": counters, **nest(model=self._model.save(), refit=inputs)}
+        own = pack_scalars(failed_origins=self._failed_origins, failed_here=self._failed_here, refit_due=due)
+        return own | nest(model=self._model.save(), refit=inputs)
 
     def restore(self, state: Arrays, saved: ModelSpec) -> list[str]:
-        failed_origins, failed_here, due = map(int, state["counters"])
-        self._failed_origins, self._failed_here = failed_origins, bool(failed_here)
+        self._failed_origins, self._failed_here = int(state["failed_origins"]), bool(state["failed_here"])
         reset = self._model.restore(part(state, "model"), saved)
-        if due and saved.horizon == self._spec.horizon:
+        if (due := int(state["refit_due"])) and saved.horizon == self._spec.horizon:
             self.refit = Refit(self._model.refit, part(state, "refit"), due)
         return reset
 

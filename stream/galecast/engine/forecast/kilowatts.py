@@ -1,9 +1,16 @@
 """From a model's shares of capacity to the numbers that are published."""
 
+import math
+
 import numpy as np
 
 from galecast_models.compiled import compiled
 from galecast_models.interface import Floats
+
+
+def power_places(capacity_kw: float) -> int:
+    """Power is published in tenths of a kW, or finer where that leaves a small site fewer than five digits."""
+    return max(1, 4 - math.floor(math.log10(capacity_kw)))
 
 
 @compiled

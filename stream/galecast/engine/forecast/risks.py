@@ -7,8 +7,10 @@ import numpy as np
 from galecast_models.compiled import compiled
 from galecast_models.interface import HOUR_S, Floats
 
+# All assumed.
 WIND_MEMORY_S = 6 * HOUR_S  # how long the measured wind's departure from the expected wind lasts
-WIND_ERROR = (0.08, 0.2)  # the standard error of expected wind as a share of it: at once, and once that memory is gone
+# The standard error of the expected wind as a share of it: at once, and when that memory is gone.
+NEAR_WIND_ERROR, FAR_WIND_ERROR = 0.08, 0.2
 NO_STORM = 0.45  # of the cut-out speed: under this the chance rounds to nothing
 _LEAST_SPREAD = 1e-6
 
@@ -16,8 +18,8 @@ _LEAST_SPREAD = 1e-6
 @compiled
 def ramp_chances(
     rows_kw: Floats, scores: Floats, across_span: Floats, past_kw: Floats, span: int, size_kw: float, capacity_kw: float
-) -> Floats:
-    """Up and then down, shape (2, horizon).
+) -> tuple[Floats, Floats]:
+    """The chance of a ramp up at each lead, and of one down.
 
     `rows_kw` is the mean and then the quantiles, and `scores` turns the quantiles into a standard deviation.
     `past_kw` is measured power up to the origin, where the first spans begin.
@@ -33,18 +35,18 @@ def ramp_chances(
         mean[place] = past_kw[len(past_kw) - span + place]
         if np.isnan(mean[place]):
             mean[place], spread[place] = mean[place + 1], spread[place + 1]
-    chances = np.empty((2, horizon))
+    up, down = np.empty(horizon), np.empty(horizon)
     for lead in range(horizon):
         start, end = spread[lead], spread[span + lead]
         scale = 1 / math.sqrt(max(start * start + end * end - 2 * across_span[lead] * start * end, _LEAST_SPREAD))
         change = mean[span + lead] - mean[lead]
-        chances[0, lead] = _percent_below((change - size_kw) * scale)
-        chances[1, lead] = _percent_below((-change - size_kw) * scale)
+        up[lead] = _percent_below((change - size_kw) * scale)
+        down[lead] = _percent_below((-change - size_kw) * scale)
     for lead in range(min(span, horizon)):
         if spread[lead] == 0:
-            chances[0, lead] *= mean[lead] + size_kw <= capacity_kw
-            chances[1, lead] *= mean[lead] >= size_kw
-    return chances
+            up[lead] *= mean[lead] + size_kw <= capacity_kw
+            down[lead] *= mean[lead] >= size_kw
+    return up, down
 
 
 def wind_memory(step_s: int, horizon: int) -> Floats:
@@ -71,7 +73,7 @@ def cut_out_chances(
         known |= not np.isnan(speed)
         chances[lead] = 0.0
         if speed > NO_STORM * cut_out_speed:
-            error = WIND_ERROR[1] + memory[lead] * (WIND_ERROR[0] - WIND_ERROR[1])
+            error = FAR_WIND_ERROR + memory[lead] * (NEAR_WIND_ERROR - FAR_WIND_ERROR)
             chances[lead] = _percent_below((1 - cut_out_speed / speed) / error)
     return known
 

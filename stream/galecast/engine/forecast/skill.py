@@ -15,6 +15,8 @@ _WEIGHT, _ERROR, _PERSISTENCE_ERROR, _COVERED = range(4)  # columns of the runni
 
 
 class LeadSkill(NamedTuple):
+    """The recent errors at one lead, as shares of capacity."""
+
     lead_s: int
     cases: float
     """How many forecasts the figures rest on, after forgetting."""
@@ -25,6 +27,8 @@ class LeadSkill(NamedTuple):
 
 
 class LiveSkill:
+    """Scores published forecasts as their readings come, and forgets old ones."""
+
     def __init__(self, spec: ModelSpec) -> None:
         self._step_s = spec.step_s
         self.leads = np.array(sorted({1, *(n for n in map(spec.steps, LEADS_S) if n <= spec.horizon)}))

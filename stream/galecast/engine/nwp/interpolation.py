@@ -1,21 +1,22 @@
-"""Laying NWP runs of any spacing onto a site's grid."""
+"""Interpolating NWP runs of any spacing onto a site's steps."""
 
 import numpy as np
 
 from galecast_models.compiled import compiled
-from galecast_models.interface import HOUR_S, Field, Floats
+from galecast_models.interface import FIELD, HOUR_S, Floats
 
 WIDEST_SPACING_S = 12 * HOUR_S  # the coarsest that weather models publish; anything wider is a missing part
-WIDEST_SEAM_S = 6 * HOUR_S  # between the end of one run and the start of the next
-_SPEED, _SIN, _COS, _LEAD = map(int, (Field.SPEED, Field.DIRECTION_SIN, Field.DIRECTION_COS, Field.LEAD_HOURS))
+WIDEST_SEAM_S = 6 * HOUR_S  # between the end of one run and the start of the next. Assumed
+# numba's cache does not notice a change in another module, so these are the places that no new variable can move.
+_SPEED, _SIN, _COS, _LEAD = FIELD["wind_speed"], FIELD["direction_sin"], FIELD["direction_cos"], -1
 
 
 @compiled
 def fill_from_run(grid: Floats, first_s: int, step_s: int, issued_s: int, run: Floats) -> tuple[int, int]:
     """Interpolate a run into the cells of `grid` that are still empty, and return the range of its rows that was used.
 
-    `grid` is (steps, fields) from the time `first_s`. `run` has a row per valid time: the time, then the fields.
-    A step beside a null stays empty, for an older run to fill.
+    `grid` is (steps, fields) from the time `first_s`. `run` has a row per valid time: the time, then every field but
+    the lead. A step beside a null stays empty, for an older run to fill.
     """
     low, high = len(run), 0
     after = 0
@@ -30,7 +31,7 @@ def fill_from_run(grid: Floats, first_s: int, step_s: int, issued_s: int, run: F
         if before < 0 or spacing > WIDEST_SPACING_S:
             continue
         share = (time - run[before, 0]) / spacing if spacing else 0.0
-        for field in range(_LEAD):
+        for field in range(run.shape[1] - 1):
             value = run[before, field + 1] + share * (run[after, field + 1] - run[before, field + 1])
             if np.isnan(grid[row, field]) and not np.isnan(value):
                 grid[row, field] = value

@@ -1,6 +1,5 @@
 """The NWP runs that a site holds, and the weather that they add up to at an origin."""
 
-import json
 import math
 from typing import TypeAlias
 
@@ -12,7 +11,8 @@ from galecast.engine.nwp.interpolation import WIDEST_SPACING_S, close_seams, fil
 from galecast.engine.nwp.repeats import Repeats, digest_of
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import WeatherRun
-from galecast_models.interface import DAY_S, HOUR_S, NO_WEATHER, Arrays, Field, Floats, ModelSpec, Weather
+from galecast_models.interface import DAY_S, FIELD, HOUR_S, NO_WEATHER, Arrays, Floats, ModelSpec, Weather
+from galecast_models.state import pack_names, pack_scalars, unpack_names
 
 MAX_SOURCES = 8
 # Years of runs can wait for their readings, in 12 MB.
@@ -20,8 +20,8 @@ MAX_HELD_RUNS = 5000
 MAX_HELD_TIMES = 250_000
 REACH_S = DAY_S + 6 * HOUR_S  # a day (of late readings behind, of origins ahead) and room for models to smooth
 
-_Shelf: TypeAlias = dict[tuple[str, int], Floats]
-"""Runs by source and issue time."""
+RunsByIssue: TypeAlias = dict[tuple[str, int], Floats]
+"""The key is a source and an issue time."""
 
 
 class Runs:
@@ -30,8 +30,8 @@ class Runs:
     def __init__(self, spec: ModelSpec) -> None:
         self._spec = spec
         self._day, self._reach = spec.steps(DAY_S), spec.steps(REACH_S)
-        self._waiting: _Shelf = {}
-        self._released: _Shelf = {}
+        self._waiting: RunsByIssue = {}
+        self._released: RunsByIssue = {}
         self._repeats = Repeats()
         self._next_release_s = math.inf
         self._expires = 0
@@ -40,15 +40,16 @@ class Runs:
         self._build(0)
 
     def add(self, message: WeatherRun) -> None:
-        key = (message.source, math.ceil(message.issued_at.timestamp()))
+        issued_s = math.ceil(message.issued_at.timestamp())
+        key = (message.source, issued_s)
         part = run_rows.from_message(message)
         if self._repeats.has(digest := digest_of(*key, part)):
             return
         run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), part)
         _check_limits(self._released, self._waiting | {key: run})
         self._waiting[key] = run
-        self._repeats.note(digest, part[:, 0].max())
-        self._next_release_s = min(self._next_release_s, key[1])
+        self._repeats.note(digest, part[:, run_rows.TIME].max())
+        self._next_release_s = min(self._next_release_s, issued_s)
 
     def advance(self, origin: int) -> None:
         """Bring `weather` up to a new origin. A run that tells nothing new leaves it the same object."""
@@ -56,7 +57,7 @@ class Runs:
         if origin < self._expires and now_s < self._next_release_s:
             return
         is_news = self._release(now_s)
-        if origin >= self._expires or is_news or not _same(self._lay()[0], self.weather):
+        if origin >= self._expires or is_news or not _same(self._interpolate()[0], self.weather):
             self._build(origin)
             self._expires = origin + self._day
             self._repeats.forget_before(self._start * self._spec.step_s - WIDEST_SPACING_S)
@@ -79,20 +80,25 @@ class Runs:
         sources = sorted({source for (source, _), _ in held})
         index = [(sources.index(source), issued_s, len(rows)) for (source, issued_s), rows in held]
         return {
-            "sources": np.frombuffer(json.dumps(sources).encode(), np.uint8),
+            "sources": pack_names(sources),
             "index": np.array(index, np.int64),
-            "counters": np.array([len(self._released), self._start + self._reach, self._expires, self.newest_issue_s]),
             "repeats": self._repeats.marks,
-            "rows": run_rows.to_integers([rows for _, rows in held]),
+            **run_rows.pack([rows for _, rows in held]),
+            **pack_scalars(
+                released=len(self._released),
+                built_at=self._start + self._reach,
+                expires=self._expires,
+                newest_issue_s=self.newest_issue_s,
+            ),
         }
 
     def restore(self, state: Arrays, saved: ModelSpec) -> None:
-        sources, rows = json.loads(state["sources"].tobytes()), run_rows.from_integers(state["rows"])
-        self._repeats.marks = state["repeats"]
-        released, built_at, expires, self.newest_issue_s = state["counters"].tolist()
+        sources, rows = unpack_names(state["sources"]), run_rows.unpack(state)
+        self._repeats.marks, self.newest_issue_s = state["repeats"], int(state["newest_issue_s"])
+        released, built_at, expires = (int(state[name]) for name in ("released", "built_at", "expires"))
         for place, (source, issued_s, length) in enumerate(state["index"].tolist()):
-            shelf = self._released if place < released else self._waiting
-            shelf[sources[source], issued_s], rows = rows[:length].copy(), rows[length:]
+            runs = self._released if place < released else self._waiting
+            runs[sources[source], issued_s], rows = rows[:length].copy(), rows[length:]
         self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
         self._build(built_at * saved.step_s // self._spec.step_s)
         self._expires = expires if (saved.step_s, saved.horizon) == (self._spec.step_s, self._spec.horizon) else 0
@@ -100,56 +106,61 @@ class Runs:
     def _release(self, now_s: int) -> bool:
         """Release the runs that have been issued, and say whether one is plainly new: its source's newest yet."""
         is_news = False
-        for key in [key for key in self._waiting if key[1] <= now_s]:
-            run = self._waiting.pop(key)
-            self.newest_issue_s = max(self.newest_issue_s, key[1])
-            if not is_news and run[-1, 0] > now_s:
-                is_news = all(held < key for held in self._released if held[0] == key[0])
+        for source, issued_s in [(source, issued_s) for source, issued_s in self._waiting if issued_s <= now_s]:
+            run = self._waiting.pop(key := (source, issued_s))
+            self.newest_issue_s = max(self.newest_issue_s, issued_s)
+            if not is_news and run[-1, run_rows.TIME] > now_s:
+                is_news = all(held_s < issued_s for held_s in self._issues_of(source))
             self._released[key] = run_rows.merge(self._released[key], run) if key in self._released else run
         self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
         return is_news
 
+    def _issues_of(self, source: str) -> list[int]:
+        return [issued_s for name, issued_s in self._released if name == source]
+
     def _build(self, origin: int) -> None:
         self._start = origin - self._reach
-        self.weather, issues = self._lay()
+        self.weather, issues = self._interpolate()
         self._newest_issues = sliding_window_view(issues, self._spec.horizon).max(axis=1).astype(np.int64)
-        speeds = self.weather.span(self._start, len(issues))[..., Field.SPEED]
+        speeds = self.weather.span(self._start, len(issues))[..., FIELD["wind_speed"]]
         with np.errstate(invalid="ignore"):
             self._speed: Floats = np.nansum(speeds, axis=0) / np.isfinite(speeds).sum(axis=0)
 
-    def _lay(self) -> tuple[Weather, Floats]:
+    def _interpolate(self) -> tuple[Weather, Floats]:
         """The weather from `_start`, and the newest issue time behind each of its steps (0 for none)."""
         times = self._spec.step_s * (self._start + np.arange(2 * self._reach + self._spec.horizon + 1, dtype=float))
-        grids = {source: self._lay_source(source, times) for source in sorted({name for name, _ in self._released})}
-        grids = {source: grid for source, grid in grids.items() if not np.isnan(grid[:, Field.SPEED]).all()}
+        grids = {
+            source: self._interpolate_source(source, times) for source in sorted({name for name, _ in self._released})
+        }
+        grids = {source: grid for source, grid in grids.items() if not np.isnan(grid[:, FIELD["wind_speed"]]).all()}
         if not grids:
             return NO_WEATHER, np.zeros(len(times))
         values = np.stack(list(grids.values()))
-        issues = np.fmax.reduce(times - values[..., Field.LEAD_HOURS] * HOUR_S)
+        issues = np.fmax.reduce(times - values[..., FIELD["lead_hours"]] * HOUR_S)
         for grid in values:
             close_seams(grid, self._spec.step_s)
         # A seam takes the issue time of the step before it.
         latest_known = np.maximum.accumulate(np.where(np.isnan(issues), 0, np.arange(len(times))))
-        covered = ~np.isnan(values[..., Field.SPEED]).all(axis=0)
+        covered = ~np.isnan(values[..., FIELD["wind_speed"]]).all(axis=0)
         return Weather(self._start, tuple(grids), values), np.where(covered, np.rint(issues[latest_known]), 0)
 
-    def _lay_source(self, source: str, times: Floats) -> Floats:
+    def _interpolate_source(self, source: str, times: Floats) -> Floats:
         """Fill a grid from the newest run to the oldest, and let go of the rows that no later grid can use."""
-        grid = np.full((len(times), len(Field)), np.nan)
+        grid = np.full((len(times), len(FIELD)), np.nan)
         # For each field, the time after which no newer run has it. The newest keeps all that is not past.
         unclaimed_s = np.full(run_rows.VALUES, times[0])
-        for key in sorted((key for key in self._released if key[0] == source), reverse=True):
-            run = self._released.pop(key)
-            low, high = fill_from_run(grid, int(times[0]), self._spec.step_s, key[1], run_rows.with_vectors(run))
+        for issued_s in sorted(self._issues_of(source), reverse=True):
+            run = self._released.pop((source, issued_s))
+            low, high = fill_from_run(grid, int(times[0]), self._spec.step_s, issued_s, run_rows.with_vectors(run))
             if (wanted := run_rows.first_value_after(run, unclaimed_s)) is not None:
                 low, high = min(low, max(wanted - 1, 0)), len(run)
             if low < high:
-                self._released[key] = run[low:high].copy()
+                self._released[source, issued_s] = run[low:high].copy()
             unclaimed_s = np.maximum(unclaimed_s, run_rows.unbroken_until(run, float(times[-1])))
         return grid
 
 
-def _check_limits(released: _Shelf, waiting: _Shelf) -> None:
+def _check_limits(released: RunsByIssue, waiting: RunsByIssue) -> None:
     if len({source for source, _ in (*released, *waiting)}) > MAX_SOURCES:
         raise Rejected(Reason.OVER_LIMIT, f"a site can have {MAX_SOURCES} NWP sources at once")
     runs = [*released.values(), *waiting.values()]

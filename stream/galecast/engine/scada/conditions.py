@@ -13,31 +13,27 @@ from galecast.engine.scada.sensors import Sensors, Verdict
 from galecast.messages.forecast import Flag
 from galecast.settings.site import SiteSettings
 from galecast_models.interface import Arrays, ModelSpec, Observation
-from galecast_models.state import nest, part
+from galecast_models.state import nest, pack_names, part, unpack_names
 
-_FLAGS = (Flag.SCADA_MISSING, Flag.SCADA_STUCK, Flag.CURTAILED, Flag.TURBINES_MISSING)
 _STUCK = (Verdict.FROZEN, Verdict.STOPPED)
-_HELD_BACK = Verdict.HELD_BACK
 
 
 class Conditions:
+    """Judges each reading against the declared restrictions and the signs of a fault."""
+
     def __init__(self, settings: SiteSettings) -> None:
         self._spec = spec = settings.spec
         self.ramp_steps = spec.steps(settings.ramp_span.total_seconds())
         self.restrictions = Restrictions(settings)
-        self.sensors = Sensors(spec, settings.cut_out_speed)
+        self.sensors = Sensors(spec)
         self.dependence = Dependence(spec, self.ramp_steps)
-        self._raised: tuple[bool, ...] = (False,) * len(_FLAGS)
-
-    @property
-    def flags(self) -> list[Flag]:
+        self.flags: list[Flag] = []
         """What the origin's reading gave cause for."""
-        return [flag for flag, raised in zip(_FLAGS, self._raised, strict=True) if raised] if any(self._raised) else []
 
     @property
     def frozen(self) -> bool:
         """The origin's power is not what the site delivered."""
-        return self._raised[1] and not self.sensors.stopped_steps
+        return Flag.SCADA_STUCK in self.flags and not self.sensors.stopped_steps
 
     def observe(self, seen: Measurement, nwp_speed: float, late: bool) -> Observation:
         """What the model is to learn: possible power, and nothing from a sensor at fault."""
@@ -46,7 +42,13 @@ class Conditions:
         stuck = verdict in _STUCK
         self.restrictions.declare(seen)
         if not late:
-            self._raised = (math.isnan(seen.power_kw), stuck, censored or verdict is _HELD_BACK, seen.turbines_missing)
+            causes = (
+                (Flag.SCADA_MISSING, math.isnan(seen.power_kw)),
+                (Flag.SCADA_STUCK, stuck),
+                (Flag.CURTAILED, censored or verdict is Verdict.HELD_BACK),
+                (Flag.TURBINES_MISSING, seen.turbines_missing),
+            )
+            self.flags = [flag for flag, has_cause in causes if has_cause]
         return Observation(seen.step, math.nan if stuck else share, wind_speed, seen.wind_direction, censored)
 
     def learn_day(self, recent: RecentReadings, runs: Runs) -> None:
@@ -54,12 +56,14 @@ class Conditions:
         self.dependence.learn_day(recent.uncensored() - (explained if np.isfinite(explained).any() else 0))
 
     def save(self) -> Arrays:
-        parts = nest(restrictions=self.restrictions.save(), sensors=self.sensors.save(), leads=self.dependence.save())
-        return {"raised": np.array(self._raised), **parts}
+        parts = nest(
+            restrictions=self.restrictions.save(), sensors=self.sensors.save(), dependence=self.dependence.save()
+        )
+        return {"flags": pack_names(self.flags), **parts}
 
     def restore(self, state: Arrays, saved: ModelSpec) -> None:
-        self._raised = tuple(state["raised"].tolist())
+        self.flags = list(map(Flag, unpack_names(state["flags"])))
         self.restrictions.restore(part(state, "restrictions"))
         self.sensors.restore(part(state, "sensors"))
         if saved.step_s == self._spec.step_s:
-            self.dependence.restore(part(state, "leads"))
+            self.dependence.restore(part(state, "dependence"))

@@ -8,13 +8,14 @@ from scipy.linalg import cholesky, toeplitz
 
 from galecast_models.interface import HOUR_S, Arrays, Floats, ModelSpec
 
-LONG_LAG_S = 4 * HOUR_S
-DAILY_DECAY = 0.98
-PRIOR_DAYS = 2
-PRIOR_VARIANCE = 0.03
-PRIOR_MEMORY_S, PRIOR_SMOOTHNESS = 5 * HOUR_S, 0.9  # a typical onshore farm
-SMOOTHNESS_RANGE = (0.4, 1.8)
-CORRELATION_RANGE = (0.02, 0.9995)
+# All assumed.
+LONG_LAG_S = 4 * HOUR_S  # the second of the two lags that are fitted. The first is one step
+DAILY_DECAY = 0.98  # the weight that the record keeps from one day to the next
+PRIOR_DAYS = 2  # of readings, which a typical onshore farm's figures are worth
+PRIOR_VARIANCE = 0.03  # capacity²
+PRIOR_MEMORY_S, PRIOR_SMOOTHNESS = 5 * HOUR_S, 0.9
+LEAST_SMOOTHNESS, MOST_SMOOTHNESS = 0.4, 1.8  # beyond 2, the formula is no correlation
+LEAST_CORRELATION, MOST_CORRELATION = 0.02, 0.9995
 _JITTER = 1e-9
 
 
@@ -26,19 +27,21 @@ class Dependence:
 
     def __init__(self, spec: ModelSpec, span: int) -> None:
         self._spec, self._span = spec, span
-        self._lags = np.array([1, spec.steps(LONG_LAG_S)])
+        self._long_lag = spec.steps(LONG_LAG_S)
+        self._lags = np.array([1, self._long_lag])
         prior = _correlation(self._lags, PRIOR_MEMORY_S / spec.step_s, PRIOR_SMOOTHNESS)
         # Totals and then counts of: the residual, its square, and half the squared change over each lag.
         moments = [0, PRIOR_VARIANCE, *(PRIOR_VARIANCE * (1 - prior))]
-        self._sums = np.array([moments, np.ones(len(moments))]) * PRIOR_DAYS * 24 * spec.steps(HOUR_S)
+        self._counts = np.full(len(moments), PRIOR_DAYS * 24.0 * spec.steps(HOUR_S))
+        self._totals = self._counts * moments
         self._fit()
 
     def learn_day(self, residuals: Floats) -> None:
         halves = [(residuals[lag:] - residuals[:-lag]) ** 2 / 2 for lag in self._lags]
         terms = [residuals, residuals**2, *halves]
         if np.isfinite(residuals).any():
-            self._sums *= DAILY_DECAY
-            self._sums += [[np.nansum(term) for term in terms], [np.isfinite(term).sum() for term in terms]]
+            self._totals = DAILY_DECAY * self._totals + [np.nansum(term) for term in terms]
+            self._counts = DAILY_DECAY * self._counts + [np.isfinite(term).sum() for term in terms]
             self._fit()
 
     def normal_paths(self, count: int, seed: list[int]) -> Floats:
@@ -47,19 +50,21 @@ class Dependence:
         return shocks @ _factor(self._spec.horizon, self._memory, self._smoothness)
 
     def save(self) -> Arrays:
-        return {"sums": self._sums.copy()}
+        return {"totals": self._totals.copy(), "counts": self._counts.copy()}
 
     def restore(self, state: Arrays) -> None:
-        self._sums[:] = state["sums"]
+        self._totals[:], self._counts[:] = state["totals"], state["counts"]
         self._fit()
 
     def _fit(self) -> None:
-        mean, square, *halves = (self._sums[0] / self._sums[1]).tolist()
+        mean, square, *halves = (self._totals / self._counts).tolist()
         variance = max(square - mean**2, _JITTER)
-        short, long = -np.log(np.clip(1 - np.array(halves) / variance, *CORRELATION_RANGE))
+        short, long = -np.log(np.clip(1 - np.array(halves) / variance, LEAST_CORRELATION, MOST_CORRELATION))
         # Rounded, so that sites and days share a factorisation.
-        self._smoothness = round(float(np.clip(math.log(long / short, self._lags[1]), *SMOOTHNESS_RANGE)), 1)
-        self._memory = float(f"{self._lags[1] / long ** (1 / self._smoothness):.2g}")
+        self._smoothness = round(
+            float(np.clip(math.log(long / short, self._long_lag), LEAST_SMOOTHNESS, MOST_SMOOTHNESS)), 1
+        )
+        self._memory = float(f"{self._long_lag / long ** (1 / self._smoothness):.2g}")
         leads = np.arange(1, self._spec.horizon + 1, dtype=float)
         ends, starts, across = (
             _correlation(lag, self._memory, self._smoothness)

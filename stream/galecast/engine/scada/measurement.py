@@ -8,11 +8,13 @@ from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import Reading
 from galecast.times import format_duration, format_time, from_epoch
 
-POWER_RANGE = (-0.15, 1.2)  # of capacity: idle turbines draw power, and gusts overshoot the nameplate
-HIGHEST_WIND_SPEED = 100.0
-SNAP_STEPS = 0.25
+# All assumed.
+LOWEST_POWER, HIGHEST_POWER = -0.15, 1.2  # of capacity: idle turbines draw power, and gusts overshoot the nameplate
+HIGHEST_WIND_SPEED = 100.0  # m/s
+SNAP_STEPS = 0.25  # how far a time may lie from the step that it is taken for
 LEAST_AVAILABLE = 0.1  # of capacity: what less than this makes says too little about the whole site
-AT_LIMIT = (-0.02, 0.1)  # of capacity: a controller holds power just under its set-point, and takes time to reach it
+# Of capacity. A controller holds power just under its set-point, and takes time to bring it down there.
+UNDER_LIMIT, OVER_LIMIT = 0.02, 0.1
 
 
 class Measurement(NamedTuple):
@@ -32,7 +34,7 @@ class Measurement(NamedTuple):
 def measure(reading: Reading, step_s: int, rated_kw: float) -> Measurement:
     """Raises `Rejected`. A wind that cannot be counts as missing, so that the power is still used."""
     power_kw, speed, direction = reading.power_kw, reading.wind_speed, reading.wind_direction
-    if power_kw is not None and not POWER_RANGE[0] <= power_kw / rated_kw <= POWER_RANGE[1]:
+    if power_kw is not None and not LOWEST_POWER <= power_kw / rated_kw <= HIGHEST_POWER:
         raise Rejected(Reason.POWER_OUT_OF_RANGE, f"{power_kw:g} kW from a capacity of {rated_kw:g} kW")
     return Measurement(
         step_of(reading.time, step_s),
@@ -56,14 +58,14 @@ def step_of(time: datetime, step_s: int) -> int:
 
 def in_service_kw(power_kw: float, available_kw: float, rated_kw: float) -> float:
     """Power well above the declared availability shows that the outage is not happening."""
-    if available_kw < rated_kw and not power_kw > POWER_RANGE[1] * max(available_kw, LEAST_AVAILABLE * rated_kw):
+    if available_kw < rated_kw and not power_kw > HIGHEST_POWER * max(available_kw, LEAST_AVAILABLE * rated_kw):
         return available_kw
     return rated_kw
 
 
 def is_at_limit(power_kw: float, limit_kw: float, available_kw: float) -> bool:
     """A limit holds nothing back if the wind does not reach it, the machines could not, or it is not obeyed."""
-    return limit_kw < available_kw and AT_LIMIT[0] * available_kw <= power_kw - limit_kw <= AT_LIMIT[1] * available_kw
+    return limit_kw < available_kw and -UNDER_LIMIT * available_kw <= power_kw - limit_kw <= OVER_LIMIT * available_kw
 
 
 def too_late(step: int, step_s: int) -> Rejected:

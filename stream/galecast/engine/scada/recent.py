@@ -7,8 +7,10 @@ import numpy as np
 
 from galecast_models.compiled import compiled
 from galecast_models.interface import DAY_S, Arrays, Floats, ModelSpec, Observation
+from galecast_models.state import by_name, pack_names, unpack_names
 
-_POWER_KW, _POSSIBLE, _WIND_SPEED, _CENSORED = _SERIES = range(4)
+_SERIES = ("power_kw", "possible", "wind_speed", "censored")
+_POWER_KW, _POSSIBLE, _WIND_SPEED, _CENSORED = range(len(_SERIES))
 
 
 class RecentReadings:
@@ -51,19 +53,20 @@ class RecentReadings:
             yield Observation(self.origin + 1 - self.length + place, possible, wind_speed, censored=censored > 0)
 
     def save(self) -> Arrays:
-        return {"origin": np.array(self.origin), "series": self._series.copy()}
+        return {"origin": np.array(self.origin), "series": self._series.copy(), "names": pack_names(_SERIES)}
 
     def restore(self, state: Arrays, saved: ModelSpec) -> None:
         """Under another step, each new step takes the mean of the old ones that it overlaps."""
         self.origin = int(state["origin"]) * saved.step_s // self._step_s
+        series = by_name(state["series"], unpack_names(state["names"]), _SERIES, new=np.nan, axis=0)
         if saved.step_s == self._step_s:
-            self._series[:] = state["series"]
+            self._series[:] = series
             return
-        old_ends = saved.step_s * (int(state["origin"]) - np.arange(state["series"].shape[1])[::-1, None])
+        old_ends = saved.step_s * (int(state["origin"]) - np.arange(series.shape[1])[::-1, None])
         ends = self._step_s * (self.origin - np.arange(self.length)[::-1])
         overlap = (np.minimum(old_ends, ends) - np.maximum(old_ends - saved.step_s, ends - self._step_s)).clip(0)
         with np.errstate(invalid="ignore"):
-            self._series[:] = (np.nan_to_num(state["series"]) @ overlap) / (np.isfinite(state["series"]) @ overlap)
+            self._series[:] = (np.nan_to_num(series) @ overlap) / (np.isfinite(series) @ overlap)
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,16 @@ from galecast.settings.site import SiteSettings
 from galecast.times import format_time, from_epoch
 from galecast_models.compiled import compiled
 from galecast_models.interface import Arrays, Floats
+from galecast_models.state import pack_scalars
 
-_START, _END, _KILOWATTS = range(3)  # columns of a period; the kilowatts are its availability and then its limit
+_START, _END, _AVAILABLE_KW, _LIMIT_KW = _PERIOD = range(4)  # the columns of a table of periods
+
+
+class Ceilings(NamedTuple):
+    """What holds a site back at each lead, as shares of capacity."""
+
+    available: Floats
+    limit: Floats
 
 
 class Restrictions:
@@ -36,7 +45,8 @@ class Restrictions:
         self._set_sent(periods, time_s)
 
     def planned_available_kw(self, step: int) -> float:
-        return self._planned_kw(step)[0]
+        available_kw, _ = self._planned_kw(step)
+        return available_kw
 
     def declare(self, measurement: Measurement) -> None:
         """Take the newest reading's word on the present. A step without power keeps what it does not state."""
@@ -65,33 +75,38 @@ class Restrictions:
         censored = measurement.turbine_at_limit or is_at_limit(power_kw, limit_kw, available_kw)
         return min(max(power_kw / available_kw, 0.0), 1.0), censored
 
-    def ahead(self, origin: int) -> Floats | None:
-        """Availability and limit over the horizon as shares of capacity, shape (2, horizon); None if unrestricted.
+    def ahead(self, origin: int) -> Ceilings | None:
+        """None if nothing restricts the site over the horizon.
 
         What the newest reading declared holds until the schedule next eases, or else throughout.
         """
         if not len(self._periods) and self._live_kw == (math.inf, math.inf):
             return None
-        shares = np.empty((2, self._horizon))
-        live = (self._live_step, *self._live_kw)
-        return shares if _lay_ahead(shares, self._periods, origin, self._step_s, live, self._capacity_kw) else None
+        available, limit = (
+            _ceiling(
+                self._periods, column, origin, self._horizon, self._step_s, self._live_step, live_kw, self._capacity_kw
+            )
+            for column, live_kw in zip((_AVAILABLE_KW, _LIMIT_KW), self._live_kw, strict=True)
+        )
+        return Ceilings(available, limit) if available.min() < 1 or limit.min() < 1 else None
 
     def save(self) -> Arrays:
-        live = np.array([self._live_step * self._step_s, *self._live_kw])
-        return {"sent": self._sent.copy(), "sent_s": np.array(self._sent_s), "live": live}
+        available_kw, limit_kw = self._live_kw
+        live = pack_scalars(live_s=self._live_step * self._step_s, available_kw=available_kw, limit_kw=limit_kw)
+        return {"sent": self._sent.copy(), "sent_s": np.array(self._sent_s), **live}
 
     def restore(self, state: Arrays) -> None:
         self._set_sent(state["sent"], float(state["sent_s"]))
-        live_s, available_kw, limit_kw = state["live"].tolist()
-        self._live_step, self._live_kw = int(live_s) // self._step_s, (available_kw, limit_kw)
+        self._live_step = int(state["live_s"]) // self._step_s
+        self._live_kw = float(state["available_kw"]), float(state["limit_kw"])
 
     def _set_sent(self, periods: Floats, time_s: float) -> None:
         self._sent, self._sent_s = periods, time_s
         self._periods = np.concatenate([self._configured, periods])
 
     def _planned_kw(self, step: int) -> list[float]:
-        planned: list[float] = _lay_plan(self._periods, step, 1, self._step_s).ravel().tolist()
-        return planned
+        """The availability and the limit."""
+        return [_plan(self._periods, column, step, 1, self._step_s).item() for column in (_AVAILABLE_KW, _LIMIT_KW)]
 
 
 def _first_known(value: float, otherwise: float) -> float:
@@ -102,34 +117,36 @@ def _rows(periods: Iterable[Period]) -> Floats:
     rows = [
         (period.start.timestamp(), period.end.timestamp(), period.available_kw, period.limit_kw) for period in periods
     ]
-    table = np.array(rows, float).reshape(-1, _KILOWATTS + 2)
+    table = np.array(rows, float).reshape(-1, len(_PERIOD))
     return np.where(np.isnan(table), np.inf, table)
 
 
 @compiled
-def _lay_plan(periods: Floats, first: int, count: int, step_s: int) -> Floats:
-    """Availability and limit in kW for `count` steps from `first`, shape (2, count)."""
-    planned = np.full((2, count), np.inf)
+def _plan(periods: Floats, column: int, first: int, count: int, step_s: int) -> Floats:
+    """The least kW that a column of the periods allows at each of `count` steps from `first`."""
+    planned_kw = np.full(count, np.inf)
     for period in periods:
         low, high = math.floor(period[_START] / step_s) + 1, math.ceil(period[_END] / step_s) + 1
         for place in range(max(low - first, 0), min(high - first, count)):
-            for row in range(2):
-                planned[row, place] = min(planned[row, place], period[_KILOWATTS + row])
-    return planned
+            planned_kw[place] = min(planned_kw[place], period[column])
+    return planned_kw
 
 
 @compiled
-def _lay_ahead(
-    shares: Floats, periods: Floats, origin: int, step_s: int, live: tuple[int, float, float], capacity_kw: float
-) -> bool:
-    planned = _lay_plan(periods, origin + 1, shares.shape[1], step_s)
-    planned_then = _lay_plan(periods, live[0], 1, step_s)
-    restricted = False
-    for row in range(2):
-        live_kw = live[2] if row else live[1]
-        for lead in range(shares.shape[1]):
-            if planned[row, lead] > planned_then[row, 0]:
-                live_kw = np.inf
-            shares[row, lead] = min(planned[row, lead], live_kw, capacity_kw) / capacity_kw
-            restricted |= shares[row, lead] < 1
-    return restricted
+def _ceiling(
+    periods: Floats,
+    column: int,
+    origin: int,
+    horizon: int,
+    step_s: int,
+    live_step: int,
+    live_kw: float,
+    capacity_kw: float,
+) -> Floats:
+    planned_then_kw = _plan(periods, column, live_step, 1, step_s)[0]
+    shares = np.empty(horizon)
+    for lead, planned_kw in enumerate(_plan(periods, column, origin + 1, horizon, step_s)):
+        if planned_kw > planned_then_kw:
+            live_kw = np.inf
+        shares[lead] = min(planned_kw, live_kw, capacity_kw) / capacity_kw
+    return shares

@@ -4,20 +4,22 @@ import math
 
 import numpy as np
 
-from galecast_models.interface import Floats
+from galecast_models.generic_curve import GenericCurve
+from galecast_models.interface import Arrays, Floats
 
 KNOTS = 41  # one for each m/s
+# The rest are assumed.
+PRIOR = GenericCurve(half_power_speed=8.5, width=1.4)  # an onshore farm, by the wind at its hubs
+PRIOR_READINGS = 6  # at each knot, which that curve is worth
+PRIOR_SCATTER = 0.12  # of capacity. Wide, as anemometers and NWP heights differ between sites
 MEMORY = 500  # readings at a knot
-PRIOR_READINGS = 6
-PRIOR_SCATTER = 0.12  # wide, as anemometers and NWP heights differ between sites
-_HALF_POWER_SPEED, _STEEPNESS = 8.5, 1.4  # m/s: a generic onshore farm
 
 
 class RoughCurve:
     """The mean share of capacity at each wind speed, and the mean absolute scatter about it."""
 
     def __init__(self) -> None:
-        self._level = [1 / (1 + math.exp((_HALF_POWER_SPEED - speed) / _STEEPNESS)) for speed in range(KNOTS)]
+        self._level: list[float] = PRIOR.at(np.arange(KNOTS, dtype=float)).tolist()
         self._scatter = [PRIOR_SCATTER] * KNOTS
         self._readings = [float(PRIOR_READINGS)] * KNOTS
 
@@ -43,8 +45,12 @@ class RoughCurve:
         self._level[knot] += rate * error
         self._scatter[knot] += rate * (abs(error) - self._scatter[knot])
 
-    def save(self) -> Floats:
-        return np.array([self._level, self._scatter, self._readings])
+    def save(self) -> Arrays:
+        return {
+            "level": np.array(self._level),
+            "scatter": np.array(self._scatter),
+            "readings": np.array(self._readings),
+        }
 
-    def restore(self, state: Floats) -> None:
-        self._level, self._scatter, self._readings = state.tolist()
+    def restore(self, state: Arrays) -> None:
+        self._level, self._scatter, self._readings = (state[name].tolist() for name in ("level", "scatter", "readings"))

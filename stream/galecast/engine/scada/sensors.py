@@ -1,36 +1,40 @@
 """Telling from the readings themselves what nobody declared: frozen sensors, a stop in good wind, curtailment."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 from enum import IntEnum
 
 import numpy as np
 
 from galecast.engine.scada.measurement import Measurement
 from galecast.engine.scada.rough_curve import RoughCurve
+from galecast_models.generic_curve import STORM_MARGIN
 from galecast_models.interface import HOUR_S, Arrays, ModelSpec
+from galecast_models.plateau import extend_plateau
+from galecast_models.state import by_name, nest, pack_names, part, unpack_names
 
-# Powers are shares of the capacity in service.
+# Powers are shares of the capacity in service. The constants are assumed, and `benchmarks.conditions` measures what they find.
 IDLE = 0.02
 RATED = 0.9
 # What the wind must promise for idling to be a fault. NWP errs far more than an anemometer, but few calms last a day,
 # and a frozen anemometer beside idle power points to a dead logger.
 STRONG, STRONG_NWP, STRONG_IF_FROZEN = 0.25, 0.6, 0.1
 LONG_IDLE_S = 24 * HOUR_S
-STORM_MARGIN = 7.0  # m/s under the cut-out speed, from which gusts stop turbines and a stop is no fault
-SHORTFALL_SCATTERS = 3.0
+SHORTFALL_SCATTERS = 3.0  # how far under the curve, in its own scatter, power is suspect
 LEAST_SHORTFALL, SURE_SHORTFALL = 0.15, 0.3  # frequent curtailment widens the scatter, so that needs a ceiling
 PLATEAU = 0.004  # how far a controller lets power wander from its set-point
-LEAST_REPEATS = 5
+LEAST_REPEATS = 5  # readings
 CHANCE_OF_REPEATS = 1e-4  # a coarse meter repeats itself, so a freeze is a run less likely than this
 REPEAT_MEMORY = 200  # readings
 ANEMOMETER_REPEATS = 7  # they read to 0.1 m/s, and real wind holds that for up to six readings
 DOUBTFUL_WEIGHT = 0.1  # so that a lasting derating becomes the site's normal in the end
-MEASURED_PATIENCE_S, NWP_PATIENCE_S = HOUR_S / 2, 2 * HOUR_S
+MEASURED_PATIENCE_S, NWP_PATIENCE_S = HOUR_S / 2, 2 * HOUR_S  # how long a symptom must last, by the wind that shows it
 LONGEST_GAP_S = 6 * HOUR_S  # after which the readings before it say nothing about those after
 
 
 class Verdict(IntEnum):
+    """What a reading's power is taken to show."""
+
     SOUND = 0
     FROZEN = 1
     STOPPED = 2
@@ -57,9 +61,14 @@ class _Streaks:
     stopped: float = 0
 
 
+_STREAKS = tuple(field.name for field in fields(_Streaks))
+
+
 class Sensors:
-    def __init__(self, spec: ModelSpec, cut_out_speed: float) -> None:
-        self._storm_speed = cut_out_speed - STORM_MARGIN
+    """Judges each reading against the wind and against the readings before it."""
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self._storm_speed = spec.cut_out_speed - STORM_MARGIN  # from which a stop is no fault
         self._measured_patience = max(2, spec.steps(MEASURED_PATIENCE_S))
         self._nwp_patience = max(3, spec.steps(NWP_PATIENCE_S))
         self._long_idle = spec.steps(LONG_IDLE_S)
@@ -111,17 +120,19 @@ class Sensors:
 
     def save(self) -> Arrays:
         return {
-            "curves": np.stack([self.measured_curve.save(), self.nwp_curve.save()]),
+            **nest(measured_curve=self.measured_curve.save(), nwp_curve=self.nwp_curve.save()),
             "repeat_rate": np.array(self._repeat_rate),
             "streaks": np.array([astuple(self._live), astuple(self._late)], float),
+            "streak_names": pack_names(_STREAKS),
         }
 
     def restore(self, state: Arrays) -> None:
         """Under another step the streaks are far from any new reading, and so lapse."""
-        self.measured_curve.restore(state["curves"][0])
-        self.nwp_curve.restore(state["curves"][1])
+        self.measured_curve.restore(part(state, "measured_curve"))
+        self.nwp_curve.restore(part(state, "nwp_curve"))
         self._repeat_rate = float(state["repeat_rate"])
-        self._live, self._late = (_Streaks(*row) for row in state["streaks"].tolist())
+        streaks = by_name(state["streaks"], unpack_names(state["streak_names"]), _STREAKS, new=astuple(_Streaks()))
+        self._live, self._late = (_Streaks(*row) for row in streaks.tolist())
 
     def _streaks(self, step: int, late: bool) -> _Streaks:
         late = late and step <= self._live.step  # a site whose readings all trail the ticks is still live
@@ -162,10 +173,9 @@ class Sensors:
 
     def _is_held_back(self, streaks: _Streaks, share: float, shortfall: float, scatter: float) -> bool:
         """Well under the measured wind's curve for a while, or under any curve and flatter than wind ever is."""
-        if abs(share - streaks.plateau_level) <= PLATEAU:
-            streaks.on_plateau += 1
-        else:
-            streaks.plateau_level, streaks.on_plateau = share, 0
+        streaks.plateau_level, streaks.on_plateau = extend_plateau(
+            streaks.plateau_level, streaks.on_plateau, share, PLATEAU
+        )
         is_short = shortfall > LEAST_SHORTFALL and share >= IDLE
         is_flat = streaks.on_plateau >= self._nwp_patience and share >= LEAST_SHORTFALL
         is_far = not math.isnan(scatter) and shortfall > min(SHORTFALL_SCATTERS * scatter, SURE_SHORTFALL)

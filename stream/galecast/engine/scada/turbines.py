@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from galecast.engine.scada.measurement import (
-    POWER_RANGE,
+    HIGHEST_POWER,
+    LOWEST_POWER,
     Measurement,
     conflict,
     in_service_kw,
@@ -18,11 +20,26 @@ from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import Reading
 from galecast.settings.site import SiteSettings
 from galecast_models.interface import DAY_S, Arrays
+from galecast_models.state import by_name, pack_names, unpack_names
 
 # A turbine's power is remembered in 16 bits: enough to tell a repeat from a conflict, and small at 500 turbines.
 _UNITS_OF_RATED = 25_000
 _UNHEARD, _NULL = -32768, -32767
-_POWER, _AVAILABLE, _LIMIT, _AT_LIMIT, _SPEED, _ANEMOMETERS, _EAST, _NORTH, _LIVE = _SUMS = range(9)
+
+
+class _Sums(NamedTuple):
+    """What the turbines that have reported a step add up to. The first four count those that have a power."""
+
+    power_kw: float
+    available_kw: float
+    limit_kw: float
+    at_limit: float
+    wind_speed: float
+    anemometers: float
+    east: float
+    north: float
+    live: float
+    """How many of the readings were not backfill."""
 
 
 class Turbines:
@@ -37,7 +54,7 @@ class Turbines:
         length = DAY_S // self._step_s + 1 if settings.turbines else 0
         self._steps = np.zeros(length, np.int64)  # this and the next two are rings over the last day
         self._heard = np.full((length, len(self._places)), _UNHEARD, np.int16)
-        self._sums = np.zeros((length, len(_SUMS)))
+        self._sums = np.zeros((length, len(_Sums._fields)))
         self.open_steps: set[int] = set()
 
     def add(self, reading: Reading, newest: int) -> tuple[int, list[Measurement]]:
@@ -63,11 +80,13 @@ class Turbines:
 
     def save(self) -> Arrays:
         arrays = {"declared_kw": self._declared_kw, "steps": self._steps, "heard": self._heard, "sums": self._sums}
-        return {"open": np.array(sorted(self.open_steps), np.int64)} | {key: a.copy() for key, a in arrays.items()}
+        copies = {name: array.copy() for name, array in arrays.items()}
+        return copies | {"open": np.array(sorted(self.open_steps), np.int64), "sum_names": pack_names(_Sums._fields)}
 
     def restore(self, state: Arrays) -> None:
         self._declared_kw[:], self._steps[:] = state["declared_kw"], state["steps"]
-        self._heard[:], self._sums[:] = state["heard"], state["sums"]
+        self._heard[:] = state["heard"]
+        self._sums[:] = by_name(state["sums"], unpack_names(state["sum_names"]), _Sums._fields, new=0)
         self.open_steps = set(state["open"].tolist())
 
     def _fingerprint(self, power_kw: float, place: int) -> int:
@@ -94,20 +113,26 @@ class Turbines:
         limit_kw = part.limit_kw if part.limit_kw < available_kw else available_kw
         if is_newest:
             self._declared_kw[:, place] = available_kw, limit_kw
-        sums = self._sums[slot]
-        sums[_LIVE] += part.publish
-        if not math.isnan(part.power_kw):
-            sums[:_SPEED] += part.power_kw, available_kw, limit_kw, is_at_limit(part.power_kw, limit_kw, available_kw)
-        if not math.isnan(part.wind_speed):
-            sums[_SPEED:_EAST] += part.wind_speed, 1
-        if not math.isnan(angle := math.radians(part.wind_direction)):
-            sums[_EAST:_LIVE] += math.sin(angle), math.cos(angle)
+        angle = math.radians(part.wind_direction)
+        has_power, has_speed, has_angle = (not math.isnan(value) for value in (part.power_kw, part.wind_speed, angle))
+        self._sums[slot] += _Sums(
+            power_kw=part.power_kw if has_power else 0,
+            available_kw=available_kw if has_power else 0,
+            limit_kw=limit_kw if has_power else 0,
+            at_limit=is_at_limit(part.power_kw, limit_kw, available_kw),
+            wind_speed=part.wind_speed if has_speed else 0,
+            anemometers=has_speed,
+            east=math.sin(angle) if has_angle else 0,
+            north=math.cos(angle) if has_angle else 0,
+            live=part.publish,
+        )
         return bool(self._heard[slot].min() > _UNHEARD)
 
     def _total(self, step: int) -> Measurement:
         """Turbines without a power are taken to do as the others do, as far as they were last known to be able."""
         slot = step % len(self._steps)
-        power_kw, heard_kw, limit_kw, at_limit, speed, anemometers, east, north, live = self._sums[slot].tolist()
+        sums = _Sums(*self._sums[slot].tolist())
+        power_kw, heard_kw = sums.power_kw, sums.available_kw
         missing = self._heard[slot] <= _NULL
         missing_kw, missing_limit_kw = self._declared_kw[:, missing].sum(axis=1).tolist()
         available_kw, rated_kw = heard_kw + missing_kw, float(self._rated_kw.sum())
@@ -116,18 +141,18 @@ class Turbines:
         if heard_kw:
             # Scaled up from next to nothing in service, a little power would become more than any site has.
             scaled_kw = power_kw * (running_kw / heard_kw)
-            power_kw = min(max(scaled_kw, POWER_RANGE[0] * rated_kw), POWER_RANGE[1] * rated_kw)
+            power_kw = min(max(scaled_kw, LOWEST_POWER * rated_kw), HIGHEST_POWER * rated_kw)
         elif running_kw or missing.all():
             power_kw = math.nan
-        limit_kw += missing_limit_kw
+        limit_kw = sums.limit_kw + missing_limit_kw
         return Measurement(
             step,
             power_kw,
-            speed / anemometers if anemometers else math.nan,
-            math.degrees(math.atan2(east, north)) % 360 if east or north else math.nan,
+            sums.wind_speed / sums.anemometers if sums.anemometers else math.nan,
+            math.degrees(math.atan2(sums.east, sums.north)) % 360 if sums.east or sums.north else math.nan,
             math.nan if math.isclose(available_kw, rated_kw) else available_kw / rated_kw * self._capacity_kw,
             math.nan if math.isclose(limit_kw, available_kw) else limit_kw,
-            publish=live > 0,
-            turbine_at_limit=at_limit > 0,
+            publish=sums.live > 0,
+            turbine_at_limit=sums.at_limit > 0,
             turbines_missing=missing_kw > 0 and not missing.all(),
         )

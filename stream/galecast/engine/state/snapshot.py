@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from galecast.engine.state.migrations import FORMAT, upgrade_snapshot
 from galecast.errors import SnapshotError
 from galecast_models.interface import Arrays
 
-FORMAT = 1
 _MAGIC = b"GALE"
 _PREFIX = struct.Struct(">4sH32s")
 _LENGTH = struct.Struct(">I")
@@ -37,7 +37,7 @@ def pack(facts: dict[str, Any], arrays: Arrays) -> bytes:
 
 
 def unpack(snapshot: bytes) -> tuple[dict[str, Any], Arrays]:
-    """The facts and arrays that were packed."""
+    """The facts and arrays that were packed, as the present format has them."""
     if len(snapshot) < _PREFIX.size or not snapshot.startswith(_MAGIC):
         raise SnapshotError("this is not a galecast snapshot")
     _, version, digest = _PREFIX.unpack_from(snapshot)
@@ -48,9 +48,11 @@ def unpack(snapshot: bytes) -> tuple[dict[str, Any], Arrays]:
     if version < 1 or hashlib.sha256(snapshot[_PREFIX.size :]).digest() != digest:
         raise SnapshotError("the snapshot is damaged: its checksum does not match")
     try:
-        return _read_body(zlib.decompress(snapshot[_PREFIX.size :]))
-    except (ValueError, KeyError, TypeError, struct.error, zlib.error) as error:
+        facts, arrays = _read_body(zlib.decompress(snapshot[_PREFIX.size :]))
+        upgrade_snapshot(version, facts, arrays)
+    except (ValueError, LookupError, TypeError, struct.error, zlib.error) as error:
         raise SnapshotError(f"the snapshot is damaged: {error}") from None
+    return facts, arrays
 
 
 def _byte_planes(array: NDArray[Any]) -> bytes:

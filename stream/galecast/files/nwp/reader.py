@@ -16,8 +16,8 @@ from galecast.files.nwp.grids import GridPoint
 from galecast.files.rows import Rows, sort_without_repeats, starts_of
 from galecast.files.series import NwpSeries, ScadaSeries
 from galecast.files.times.timeline import order_of_all
+from galecast.messages.clock import CLOCK_TOLERANCE
 from galecast.messages.inputs import MAX_NAME_LENGTH
-from galecast.messages.parsing import CLOCK_TOLERANCE
 from galecast.settings.files import NwpFileSettings
 from galecast.times import format_duration
 from galecast_models.interface import DAY_S, Floats

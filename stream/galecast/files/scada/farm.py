@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from galecast.engine.scada.measurement import POWER_RANGE
+from galecast.engine.scada.measurement import HIGHEST_POWER, LOWEST_POWER
 from galecast.errors import InputError
 from galecast.files.account import Account, counted, is_systematic
 from galecast.files.rows import Rows, starts_of
@@ -13,7 +13,7 @@ from galecast.settings.site import SiteSettings
 from galecast_models.interface import DAY_S, Floats
 
 _OUTLIERS = 0.1  # more rows out of range than this share are a wrong unit or capacity
-_A_THOUSANDTH = POWER_RANGE[1] / 1000  # all that MW can reach when it is read as kW
+_A_THOUSANDTH = HIGHEST_POWER / 1000  # all that MW can reach when it is read as kW
 _LOW_PEAK, _LONG_ENOUGH_S = 0.2, 7 * DAY_S  # a week seldom passes without a fifth of capacity
 _TINY_PEAK = 0.01
 _FULL_FARM = 0.95  # the quantile of how many turbines report at once
@@ -23,7 +23,7 @@ _ADVICE = "check capacity_kw, or set scada_file.power_unit"
 def within_capacity(rows: Rows, capacity_kw: Floats | float, account: Account, what: str = "power") -> Rows:
     power_kw = rows.fields["power_kw"]
     share = power_kw / capacity_kw
-    outside = (share < POWER_RANGE[0]) | (share > POWER_RANGE[1])
+    outside = (share < LOWEST_POWER) | (share > HIGHEST_POWER)
     known = ~np.isnan(share)
     # One code for "no value", however often it comes, is no sign of a wrong unit.
     varied = len(np.unique(power_kw[outside])) > 2 or outside[known].all()

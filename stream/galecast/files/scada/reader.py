@@ -17,7 +17,7 @@ from galecast.files.scada.file import WHOLE_SITE, ScadaFile
 from galecast.files.scada.steps import DEFAULT_STEP_S, average, snap
 from galecast.files.series import ScadaSeries
 from galecast.files.times.timeline import order_of_all
-from galecast.messages.parsing import CLOCK_TOLERANCE
+from galecast.messages.clock import CLOCK_TOLERANCE
 from galecast.settings.site import SiteSettings
 from galecast.times import format_duration
 from galecast_models.interface import DAY_S, HOUR_S

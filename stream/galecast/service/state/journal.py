@@ -6,7 +6,6 @@ from typing import Self
 
 from galecast.engine.site import Site
 from galecast.kafka.transactions import Record
-from galecast.messages.parsing import Kind
 from galecast.service.state.records import Base, Entry, base_records, journal_record
 from galecast.service.state.restore import engine_settings, replay
 from galecast.settings.site import SiteSettings
@@ -15,6 +14,8 @@ MAX_JOURNAL_BYTES = 512 * 1024  # bounds a restore where many messages come betw
 
 
 class JournalledSite:
+    """Keeps the messages since the site's last snapshot, and decides when the next is due."""
+
     def __init__(self, site: Site, snapshot_every_s: int) -> None:
         self.site = site
         self.live = False
@@ -37,17 +38,17 @@ class JournalledSite:
         self._has_base = True
         # One journal never mixes two sets of settings: the next thing written is a snapshot.
         self._base_is_outdated = changed
-        self._written, self._bytes = len(journal), sum(len(entry.value) for entry in journal)
+        self._written, self._bytes = len(journal), sum(len(entry.packed) for entry in journal)
         return self
 
     @property
     def snapshot_due(self) -> bool:
         return self._base_is_outdated or self._bytes > MAX_JOURNAL_BYTES
 
-    def note(self, kind: Kind, value: bytes) -> None:
-        """Record a message that the site has accepted."""
-        self._unwritten.append(Entry(kind, self.live, value))
-        self._bytes += len(value)
+    def note(self, packed: bytes) -> None:
+        """Record a message that the site has accepted, as `pack_message` wrote it."""
+        self._unwritten.append(Entry(self.live, packed))
+        self._bytes += len(packed)
         period = self._current_period()
         self._base_is_outdated |= self._period not in (None, period)
         self._period = period

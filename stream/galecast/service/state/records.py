@@ -1,11 +1,13 @@
 """The records of the state topic.
 
     key    SLOT.INDEX:SITE
-    value  version (1) | CRC-32 of the key and the body (4, big-endian) | body
+    value  format (1) | CRC-32 of the key and the body (4, big-endian) | body
 
     base     chunks in all (2) | a chunk of: header length (4) | JSON header | the engine's snapshot, if any
-    journal  kind (1) | live (1) | a message that the site accepted after its base
-    held     kind (1) | offset (8) | timestamp (8) | a message that came while the site was stopped
+    journal  live (1) | a message that the site accepted after its base
+    held     offset (8) | timestamp (8) | a message that came while the site was stopped
+
+A message is stored decoded, as `stored_messages` writes it, so no wire format is needed to read it back.
 
 `base.0` begins a site afresh: the base and journal records before it no longer count. The journal's indexes then start
 again from 0, so compaction clears old entries with no need for tombstones.
@@ -15,18 +17,19 @@ import json
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from galecast.engine.state.migrations import FORMAT, upgrade_record
+from galecast.engine.state.stored_messages import pack_message, unpack_message
 from galecast.errors import SnapshotError
 from galecast.kafka.transactions import Record
-from galecast.messages.parsing import Kind
+from galecast.messages.inputs import Message
 
-VERSION = 1
 LAYOUT_KEY = b"layout"
 CHUNK_BYTES = 900_000  # under the broker's default limit
-_KINDS: tuple[Kind, ...] = ("scada", "nwp", "tick")
-_FRAME, _CHUNKS, _LENGTH, _ENTRY, _HELD = map(struct.Struct, (">BI", ">H", ">I", ">B?", ">Bqq"))
+_FRAME, _CHUNKS, _LENGTH, _ENTRY, _HELD = map(struct.Struct, (">BI", ">H", ">I", ">?", ">qq"))
 
 
 class Base(NamedTuple):
@@ -42,16 +45,19 @@ class Base(NamedTuple):
 
 
 class Entry(NamedTuple):
-    kind: Kind
+    """A message in a site's journal."""
+
     live: bool
-    value: bytes
+    packed: bytes
+    """What `pack_message` made of it."""
 
 
 class Held(NamedTuple):
-    kind: Kind
+    """A message that waits for a stopped site, and where it stood in its input."""
+
     offset: int
     timestamp_ms: int
-    value: bytes
+    message: Message
 
 
 def layout(partitions: int) -> bytes:
@@ -71,15 +77,23 @@ def base_records(site_id: str, base: Base) -> Iterator[Record]:
 
 
 def journal_record(site_id: str, index: int, entry: Entry) -> Record:
-    return _record("journal", index, site_id, _ENTRY.pack(_KINDS.index(entry.kind), entry.live) + entry.value)
+    return _record("journal", index, site_id, _ENTRY.pack(entry.live) + entry.packed)
 
 
 def held_record(site_id: str, index: int, held: Held | None) -> Record:
     """None clears it."""
     if held is None:
         return _key("held", index, site_id), None
-    head = _HELD.pack(_KINDS.index(held.kind), held.offset, held.timestamp_ms)
-    return _record("held", index, site_id, head + held.value)
+    return _record("held", index, site_id, _HELD.pack(held.offset, held.timestamp_ms) + pack_message(held.message))
+
+
+@contextmanager
+def whole_or_refused() -> Iterator[None]:
+    """For reading what has passed its checksum, and may still make no sense."""
+    try:
+        yield
+    except (struct.error, ValueError, LookupError, TypeError) as error:
+        raise SnapshotError(f"the saved state is damaged: {error!r}") from None
 
 
 def site_of(key: bytes | None) -> str | None:
@@ -119,25 +133,24 @@ class StoredSite:
         """None if the site has no state. Raises `SnapshotError` unless it is whole."""
         if not self._values:
             return None
-        try:
+        with whole_or_refused():
             (count,) = _CHUNKS.unpack_from(self._body("base", 0))
             whole = b"".join(self._body("base", index)[_CHUNKS.size :] for index in range(count))
             end = _LENGTH.size + _LENGTH.unpack_from(whole)[0]
             header = json.loads(whole[_LENGTH.size : end])
             journal = [self._entry(index) for index in range(len(self._values) - count)]
             return Base(header["settings"], whole[end:], header["live"], header["by_hand"]), journal
-        except (struct.error, ValueError, LookupError, TypeError) as error:
-            raise SnapshotError(f"the saved state is damaged: {error!r}") from None
 
     def held(self, index: int) -> Held:
-        body = _body(_key("held", index, self.id), self._held[index])
-        kind, offset, timestamp_ms = _HELD.unpack_from(body)
-        return Held(_KINDS[kind], offset, timestamp_ms, body[_HELD.size :])
+        with whole_or_refused():
+            body = _body(_key("held", index, self.id), self._held[index])
+            offset, timestamp_ms = _HELD.unpack_from(body)
+            return Held(offset, timestamp_ms, unpack_message(body[_HELD.size :]))
 
     def _entry(self, index: int) -> Entry:
         body = self._body("journal", index)
-        kind, live = _ENTRY.unpack_from(body)
-        return Entry(_KINDS[kind], live, body[_ENTRY.size :])
+        (live,) = _ENTRY.unpack_from(body)
+        return Entry(live, body[_ENTRY.size :])
 
     def _body(self, slot: str, index: int) -> bytes:
         key = _key(slot, index, self.id)
@@ -163,16 +176,22 @@ def _record(slot: str, index: int, site_id: str, body: bytes) -> Record:
 
 
 def _frame(key: bytes, body: bytes) -> bytes:
-    return _FRAME.pack(VERSION, zlib.crc32(body, zlib.crc32(key))) + body
+    return _FRAME.pack(FORMAT, _checksum(FORMAT, key, body)) + body
 
 
 def _body(key: bytes, value: bytes) -> bytes:
-    if value and value[0] > VERSION:
+    """As the present format has it."""
+    saved_format, body = int.from_bytes(value[:1]), value[_FRAME.size :]
+    if saved_format > FORMAT:
         raise SnapshotError(
-            f"the state record {key.decode()} has version {value[0]} and this release reads up to {VERSION}: "
+            f"the state record {key.decode()} has version {saved_format} and this release reads up to {FORMAT}: "
             "upgrade galecast, unless the record is damaged"
         )
-    body = value[_FRAME.size :]
-    if value[: _FRAME.size] != _FRAME.pack(VERSION, zlib.crc32(body, zlib.crc32(key))):
+    if not saved_format or value[: _FRAME.size] != _FRAME.pack(saved_format, _checksum(saved_format, key, body)):
         raise SnapshotError(f"the state record {key.decode()} is damaged: its checksum does not match")
-    return body
+    return upgrade_record(saved_format, key.partition(b".")[0].decode(), body)
+
+
+def _checksum(saved_format: int, key: bytes, body: bytes) -> int:
+    """It starts from the format less one, so that a record cannot pass for one of another format."""
+    return zlib.crc32(body, zlib.crc32(key, saved_format - 1))

@@ -10,11 +10,11 @@ from aiokafka import TopicPartition
 from pydantic import ValidationError
 
 from galecast.engine.site import Site
+from galecast.engine.state.stored_messages import unpack_message
 from galecast.errors import InputError, Rejected, SnapshotError
 from galecast.kafka.connection import Connection
 from galecast.kafka.reader import Ends, open_reader
-from galecast.messages.parsing import parse
-from galecast.service.state.records import Base, Entry, StoredSite, site_of
+from galecast.service.state.records import Base, Entry, StoredSite, site_of, whole_or_refused
 from galecast.settings.site import SiteSettings
 
 
@@ -53,7 +53,9 @@ def replay(site_id: str, base: Base, journal: list[Entry]) -> Site:
         raise SnapshotError(f"the state was saved under settings that this release lacks ({names})") from None
     except InputError as error:
         raise SnapshotError(f"the saved state cannot be loaded: {error}") from None
-    for entry in journal:
+    with whole_or_refused():
+        messages = [unpack_message(entry.packed) for entry in journal]
+    for message in messages:
         with suppress(Rejected):  # by a later release with stricter rules
-            site.apply(parse(entry.kind, entry.value))
+            site.apply(message)
     return site

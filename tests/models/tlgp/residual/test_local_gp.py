@@ -4,7 +4,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from galecast_models.interface import ModelSpec
-from galecast_models.tlgp.residual.local_gp import Hyperparameters, LocalGp
+from galecast_models.tlgp.residual.kernel import Hyperparameters
+from galecast_models.tlgp.residual.local_gp import LocalGp
 from galecast_models.tlgp.weather import outlook
 
 SPEC = ModelSpec(600, 144, (0.5,))

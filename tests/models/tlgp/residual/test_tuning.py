@@ -3,7 +3,7 @@ from scipy.signal import lfilter
 
 from galecast_models.interface import ModelSpec
 from galecast_models.tlgp.residual import tuning
-from galecast_models.tlgp.residual.local_gp import Hyperparameters
+from galecast_models.tlgp.residual.kernel import Hyperparameters
 
 SPEC = ModelSpec(600, 144, (0.5,))
 LOG = SPEC.steps(tuning.LOG_S)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from galecast_models.interface import Field, Weather
+from galecast_models.interface import FIELD, Weather
 from galecast_models.tlgp.weather.gp import POWER, SPEED
 from galecast_models.tlgp.weather.sources import MOST_REMEMBERED
 from galecast_models.tlgp.weather.stage import WeatherSpan, WeatherStage
@@ -21,8 +21,8 @@ WIND = np.abs(8 + 3.5 * red_noise(0, 20))
 
 
 def span(**speeds):
-    values = np.full((len(speeds), HOURS, len(Field)), np.nan)
-    values[..., Field.SPEED] = [*speeds.values()]
+    values = np.full((len(speeds), HOURS, len(FIELD)), np.nan)
+    values[..., FIELD["wind_speed"]] = [*speeds.values()]
     return WeatherSpan(Weather(0, tuple(speeds), values), 0, HOURS, 3600)
 
 

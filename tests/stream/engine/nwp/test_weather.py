@@ -9,14 +9,14 @@ from galecast.engine.nwp.runs import MAX_HELD_TIMES, MAX_SOURCES
 from galecast.engine.site import Site
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import MAX_RUN_LENGTH, WeatherRun
-from galecast_models.interface import Field
+from galecast_models.interface import FIELD
 from tests.support.farm import HOUR, START, STEP, arrival, synthetic_farm
 from tests.support.sites import FIRST_STEP, at, changed, forecast_run, new_site, play, read, send
 
 NAN = float("nan")
 
 
-def seen(site, first, count, field=Field.SPEED):
+def seen(site, first, count, field=FIELD["wind_speed"]):
     return site.runs.weather.span(FIRST_STEP + first, count)[0, :, field]
 
 
@@ -32,7 +32,7 @@ def test_direction_turns_through_north(echo):
     site = new_site()
     forecast_run(site, 0, [0, 6], 8, wind_direction=[350, 10])
     read(site, 1, 500.0)
-    vector = [seen(site, 3, 1, field)[0] for field in (Field.DIRECTION_SIN, Field.DIRECTION_COS)]
+    vector = [seen(site, 3, 1, field)[0] for field in (FIELD["direction_sin"], FIELD["direction_cos"])]
     assert vector == pytest.approx([0, 1])
 
 
@@ -83,7 +83,7 @@ def test_an_older_run_keeps_a_field_that_the_newer_lacks_however_far_ahead(echo)
     forecast_run(site, 1, steps, 9)
     for step in (1, 1000):
         read(site, step, 500.0)
-        assert (seen(site, step, 1)[0], seen(site, step, 1, Field.TEMPERATURE)[0]) == (9, 3)
+        assert (seen(site, step, 1)[0], seen(site, step, 1, FIELD["temperature"])[0]) == (9, 3)
 
 
 def test_a_long_historys_runs_can_all_come_before_its_readings(weathervane):

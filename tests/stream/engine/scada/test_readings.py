@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from galecast.codecs.decoding import decode
 from galecast.errors import InputError, Reason, Rejected
-from galecast.messages.parsing import parse
 from tests.support.farm import CAPACITY_KW, START, STEP, synthetic_farm
 from tests.support.sites import FIRST_STEP, Echo, at, forecast_run, learnt, new_site, play, read, send, tick
 
@@ -106,7 +106,7 @@ def test_backfill_teaches_as_much_and_publishes_nothing():
 
 def test_a_tick_cannot_come_from_a_topic():
     with pytest.raises(Rejected, match="power_kw"):
-        parse("scada", b'{"site": "north", "time": "2026-01-05T10:20:00Z"}')
+        decode("scada", b'{"site": "north", "time": "2026-01-05T10:20:00Z"}')
 
 
 def test_missing_inputs_names_what_the_model_needs_and_lacks(use_model):

@@ -5,9 +5,9 @@ from datetime import timedelta
 
 import pytest
 
+from galecast.codecs.decoding import decode
 from galecast.engine.nwp.runs import MAX_HELD_RUNS
 from galecast.errors import InputError
-from galecast.messages.parsing import encode, parse
 from tests.support.exports import lines, short, wall_clock
 
 ISSUE = "2024-03-01T00:00Z"
@@ -112,7 +112,7 @@ def test_weather_of_another_year_is_warned_of(exports):
 def test_a_very_long_run_comes_in_parts_that_the_service_takes(exports):
     rows = (f"{ISSUE},{time:%FT%R}Z,7" for time in wall_clock("2024-03-01 00:00", 4000, minutes=5))
     runs = exports.nwp(lines("issued_at,time,wind_speed", rows)).runs
-    assert sum(len(parse("nwp", encode(run)).time) for run in runs) == 4000
+    assert sum(len(decode("nwp", run.to_json()).time) for run in runs) == 4000
 
 
 @both_forms

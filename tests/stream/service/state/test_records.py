@@ -4,9 +4,9 @@ import random
 
 import pytest
 
+from galecast.codecs.decoding import feed_of
 from galecast.engine.site import Site
 from galecast.errors import SnapshotError
-from galecast.messages.parsing import encode, kind_of
 from galecast.service.state import records
 from galecast.service.state.journal import JournalledSite
 from galecast.settings.site import SiteSettings
@@ -33,7 +33,7 @@ def compacted(log, rng):
 
 def take(journalled, message):
     forecasts = journalled.site.apply(message)
-    journalled.note(kind_of(message), encode(message))
+    journalled.note(feed_of(message), message.to_json())
     return [forecast.to_json() for forecast in forecasts]
 
 
