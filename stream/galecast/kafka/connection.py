@@ -1,7 +1,6 @@
 """Kafka clients with the settings' security, which say why they cannot connect and always close."""
 
 import asyncio
-import logging
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
@@ -14,6 +13,7 @@ from aiokafka.conn import collect_hosts, create_conn
 from pydantic import SecretStr
 
 from galecast.errors import GalecastError, InputError
+from galecast.kafka.client_logs import quiet_client_logs
 from galecast.settings.kafka import KafkaSettings
 
 MAX_BATCH_BYTES = 1_000_000  # under the broker's default limit of 1 MiB
@@ -27,10 +27,6 @@ _DENIED = (
     errors.ClusterAuthorizationFailedError,
     errors.TransactionalIdAuthorizationFailed,
 )
-
-# galecast reports each failure once, where aiokafka logs every retry. At DEBUG it would also log SASL's bytes.
-logging.getLogger("aiokafka").addHandler(logging.NullHandler())
-logging.getLogger("aiokafka.conn").addFilter(lambda record: record.levelno > logging.DEBUG)
 
 
 class Unreachable(GalecastError):
@@ -78,17 +74,18 @@ class Connection:
 
     @asynccontextmanager
     async def _running(self, client: Any, close: Callable[[], Awaitable[None]]) -> AsyncIterator[Any]:
-        try:
+        with quiet_client_logs():
             try:
-                await client.start()
-            except errors.KafkaConnectionError:
-                raise await self._diagnosis() from None
-            yield client
-        finally:
-            closing = asyncio.ensure_future(close())
-            closing.add_done_callback(lambda task: task.cancelled() or task.exception())  # nothing to do about one
-            while not (await asyncio.wait([closing], timeout=_CLOSE_TIMEOUT_S))[0]:
-                closing.cancel()
+                try:
+                    await client.start()
+                except errors.KafkaConnectionError:
+                    raise await self._diagnosis() from None
+                yield client
+            finally:
+                closing = asyncio.ensure_future(close())
+                closing.add_done_callback(lambda task: task.cancelled() or task.exception())  # nothing to do about one
+                while not (await asyncio.wait([closing], timeout=_CLOSE_TIMEOUT_S))[0]:
+                    closing.cancel()
 
     async def _diagnosis(self) -> GalecastError:
         """aiokafka only logs why it could not connect, so connect once more to see."""

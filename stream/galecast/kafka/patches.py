@@ -1,28 +1,39 @@
-"""Mending aiokafka where one odd batch would stop a partition from being read for ever."""
+"""Mending our own consumers where one odd batch would stop a partition from being read for ever.
+
+Nothing in aiokafka itself is changed, so any other client in the process behaves as it always did.
+"""
 
 from collections.abc import Iterator
+from types import FunctionType, MethodType
 from typing import Any
 
-from aiokafka.consumer import fetcher
+from aiokafka import AIOKafkaConsumer
+from aiokafka.consumer.fetcher import Fetcher, PartitionRecords
 from aiokafka.errors import KafkaError
 from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 
 _LENGTH_FROM, _LENGTH_TO = 8, 12  # where in a batch the length of the rest of it is
-_contains_abort_marker = fetcher.PartitionRecords._contains_abort_marker
 
 
-def patch_fetcher() -> None:
-    fetcher.PartitionRecords._contains_abort_marker = _tolerate_empty_markers
-    fetcher.MemoryRecords = _Fetched
+def tolerate_odd_batches(consumer: AIOKafkaConsumer) -> None:
+    """Call it once the consumer has started.
+
+    The fetcher has no hook for its two classes, so this one gets a copy of the method that names them, with ours.
+    """
+    original = Fetcher._proc_fetch_request
+    names = original.__globals__ | {"MemoryRecords": _Fetched, "PartitionRecords": _PartitionRecords}
+    consumer._fetcher._proc_fetch_request = MethodType(FunctionType(original.__code__, names), consumer._fetcher)
 
 
-def _tolerate_empty_markers(records: fetcher.PartitionRecords, batch: Any) -> bool:
+class _PartitionRecords(PartitionRecords):  # type: ignore[misc]
     """Compaction leaves a marker's batch behind, empty. Java's client skips it; aiokafka raises."""
-    try:
-        return bool(_contains_abort_marker(records, batch))
-    except KafkaError:
-        return False
+
+    def _contains_abort_marker(self, batch: Any) -> bool:
+        try:
+            return bool(super()._contains_abort_marker(batch))
+        except KafkaError:
+            return False
 
 
 class _Fetched:
@@ -61,6 +72,8 @@ class _Batch:
 
 
 class _AnyText(bytearray):
+    """Bytes whose slices decode whatever they hold."""
+
     def __getitem__(self, place: Any) -> Any:
         found = super().__getitem__(place)
         return _AnyText(found) if isinstance(place, slice) else found

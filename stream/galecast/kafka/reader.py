@@ -7,16 +7,16 @@ from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
 
 from galecast.kafka.connection import Connection
-from galecast.kafka.patches import patch_fetcher
+from galecast.kafka.patches import tolerate_odd_batches
 
 _MAX_RECORDS = 2000  # a fetch is about a megabyte, but compressed it can hold far more
 _WAIT_MS = 500
 _BRIEF_WAIT_MS = 20  # a fetch that holds only markers moves the position, but does not end the wait
 
-patch_fetcher()
-
 
 class Reader:
+    """A position in one partition, and the records that follow it."""
+
     def __init__(self, consumer: AIOKafkaConsumer, partition: TopicPartition, expired: Callable[[], None]) -> None:
         self._consumer = consumer
         self._partition = partition
@@ -66,6 +66,7 @@ async def open_reader(
     If Kafka no longer has the position, the reader calls `expired` and goes on from the oldest record.
     """
     async with connection.consumer(isolation_level="read_committed", auto_offset_reset="none") as consumer:
+        tolerate_odd_batches(consumer)
         consumer.assign([partition])
         consumer.seek(partition, 0)  # or else the consumer would look for a position, and fail
         reader = Reader(consumer, partition, expired)
