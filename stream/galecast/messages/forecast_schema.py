@@ -43,7 +43,8 @@ def _model(owner: Any) -> type[BaseModel]:
 
 
 def _json_type(hint: Any) -> Any:
-    origin, inner, *details = get_origin(hint), *(get_args(hint) or [None])
+    origin: Any = get_origin(hint)
+    inner, *details = get_args(hint) or (None,)
     if origin is Annotated and isinstance(bounds := details[0], Bounds):
         json_type: Any = Annotated[float, Field(ge=bounds.least, le=bounds.most)]
         for _ in range(bounds.dimensions):

@@ -10,7 +10,7 @@ from tests.support.exports import lines, wall_clock
 
 def test_a_dry_run_prints_the_messages_in_the_order_of_their_arrival(galecast, farm):
     status, out, err = galecast("feed", *farm.options, "--dry-run")
-    assert (status, out.encode().splitlines()) == (0, [*map(encode, farm.messages)])
+    assert (status, out.encode().splitlines()) == (0, [message.to_json() for message in farm.messages])
     assert f"Printed {len(farm.messages)} messages" in err
 
 

@@ -94,7 +94,7 @@ class Blend:
 
 def _typical_error(hours: Floats, *, most: float, rise_hours: float) -> Floats:
     """A farm's mean absolute error at these leads, which levels off at `most` of capacity."""
-    return most * np.sqrt(1 - np.exp(-hours / rise_hours))
+    return np.asarray(most * np.sqrt(1 - np.exp(-hours / rise_hours)))
 
 
 @compiled

@@ -13,7 +13,8 @@ from galecast_models.interface import Floats
 
 REMEMBERED = 4096  # messages, for a feed that sends each valid time on its own
 _DIGEST, _LAST_TIME = range(2)
-# Digests are saved, so a new variable must not change that of a run without it. Any other counts only where it is given.
+# Digests are saved, so a new variable must not change that of a run without it.
+# Any variable other than these counts only where it is given.
 _ALWAYS_DIGESTED = ("time", "wind_speed", "wind_direction", "temperature", "pressure", "humidity")
 
 

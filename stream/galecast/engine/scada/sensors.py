@@ -13,7 +13,8 @@ from galecast_models.interface import HOUR_S, Arrays, ModelSpec
 from galecast_models.plateau import extend_plateau
 from galecast_models.state import by_name, nest, pack_names, part, unpack_names
 
-# Powers are shares of the capacity in service. The constants are assumed, and `benchmarks.conditions` measures what they find.
+# Powers are shares of the capacity in service.
+# The constants are assumed, and `benchmarks.conditions` measures what they find.
 IDLE = 0.02
 RATED = 0.9
 # What the wind must promise for idling to be a fault. NWP errs far more than an anemometer, but few calms last a day,
