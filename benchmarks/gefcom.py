@@ -3,7 +3,8 @@
     python -m benchmarks.gefcom wind.csv.gz [--jobs N]
 
 Each month of 2013 is forecast from the weather and from earlier power. To the model that is a site whose SCADA falls
-silent for a month, which leaves its weather stage and its distribution.
+silent for a month, which leaves its weather stage and its distribution. The model is called directly and not through
+the engine, so it is given 11 sources where the service holds 8.
 """
 
 import argparse

@@ -4,6 +4,7 @@ import numpy as np
 
 from benchmarks.accuracy.farm import LEVELS, PROBABILITIES
 from galecast_models.interface import Floats
+from galecast_models.scores import quantile_miss
 
 MEDIAN = len(PROBABILITIES) // 2
 
@@ -25,7 +26,14 @@ def coverage(quantiles: Floats, outcomes: Floats, level: float) -> tuple[Floats,
     return (room > 0).sum(axis=0) / cases, (room >= 0).sum(axis=0) / cases
 
 
-def coverage_miss(quantiles: Floats, outcomes: Floats) -> float:
-    """The farthest that any level lies outside its two coverages, at any lead."""
-    shares = {level: coverage(quantiles, outcomes, level) for level in LEVELS}
-    return max(0, *(max((inside - level).max(), (level - within).max()) for level, (inside, within) in shares.items()))
+def quantile_misses(quantiles: Floats, outcomes: Floats) -> Floats:
+    """In points, for each probability. The cases are of one lead: quantiles (cases, probabilities) and outcomes."""
+    known = np.isfinite(outcomes)
+    each = zip(quantiles[known].T, PROBABILITIES, strict=True)
+    return np.array([quantile_miss(outcomes[known], quantile, p, capacity=1).points for quantile, p in each])
+
+
+def worst_miss(quantiles: Floats, outcomes: Floats) -> float:
+    """Of any quantile at any lead."""
+    misses = [quantile_misses(quantiles[:, lead], outcomes[:, lead]) for lead in range(outcomes.shape[1])]
+    return float(max(np.ravel(misses), key=abs))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.accuracy.farm import LEAD_HOURS, LEVELS
-from benchmarks.accuracy.scoring import MEDIAN, absolute_error, coverage, coverage_miss, pinball
+from benchmarks.accuracy.farm import LEAD_HOURS, LEVELS, PROBABILITIES
+from benchmarks.accuracy.scoring import MEDIAN, absolute_error, coverage, pinball, quantile_misses, worst_miss
 from benchmarks.markdown import table
 from galecast_models.interface import Floats
 
@@ -34,9 +34,11 @@ class Measured(NamedTuple):
 
 
 def all_tables(sites: list[Measured]) -> Iterator[str]:
-    yield from ("Pinball loss over the peers', and the worst miss of coverage in points", _against_peers(sites))
+    yield from ("Pinball loss over the peers'", _against_peers(sites))
     yield from ("Pinball loss over this peer's, by lead", _by_lead(sites, _over_peer, ".3f"))
     yield from ("The median's error in % of capacity (persistence's)", _errors(sites))
+    yield from ("Quantile misses in points, all sites pooled", _pooled_misses(sites))
+    yield from ("The worst quantile miss in points, and the plain coverage in % over all leads", _calibration(sites))
     yield from ("Coverage in % by the median's share of capacity, all sites and leads", _coverage_by_power(sites))
     yield from ("After a cold start", _cold(sites))
     if sites[0].without:
@@ -48,19 +50,32 @@ def _over_peer(site: Measured) -> Floats:
 
 
 def _against_peers(sites: list[Measured]) -> str:
-    values = np.array(
-        [
-            [
-                (site.loss / site.reference).mean(),
-                _over_peer(site).mean(),
-                *(100 * coverage_miss(quantiles, site.outcomes) for quantiles in (site.quantiles, site.peer)),
-            ]
-            for site in sites
-        ]
-    )
+    values = np.array([[(site.loss / site.reference).mean(), _over_peer(site).mean()] for site in sites])
     named = zip([*(site.name for site in sites), "mean"], [*values, values.mean(axis=0)], strict=True)
-    rows = [[name, *map(format, row, (".3f", ".3f", ".1f", ".1f"))] for name, row in named]
-    return table(["Site", "Over peer.json", "Over this peer", "Coverage miss", "This peer's miss"], rows)
+    rows = [[name, *(f"{value:.3f}" for value in row)] for name, row in named]
+    return table(["Site", "Over peer.json", "Over this peer"], rows)
+
+
+def _pooled_misses(sites: list[Measured]) -> str:
+    def pooled(values: list[Floats], lead: int) -> Floats:
+        return np.concatenate([_every_lead(list(one.swapaxes(0, 1)))[lead] for one in values])
+
+    rows = []
+    for lead, name in enumerate(_LEADS):
+        outcomes = pooled([site.outcomes for site in sites], lead)
+        own = quantile_misses(pooled([site.quantiles for site in sites], lead), outcomes)
+        peer = quantile_misses(pooled([site.peer for site in sites], lead), outcomes)
+        rows.append([name, *(f"{miss:+.1f}" for miss in (*own, max(peer, key=abs)))])
+    return table(["Lead", *(f"{p:.0%}" for p in PROBABILITIES), "This peer's worst"], rows)
+
+
+def _calibration(sites: list[Measured]) -> str:
+    rows = []
+    for site in sites:
+        misses = (f"{worst_miss(quantiles, site.outcomes):+.1f}" for quantiles in (site.quantiles, site.peer))
+        covered = (coverage(site.quantiles, site.outcomes, level)[1].mean() for level in LEVELS)
+        rows.append([site.name, *misses, *(f"{100 * share:.1f}" for share in covered)])
+    return table(["Site", "Worst miss", "This peer's", *(f"{level:.0%} interval" for level in LEVELS)], rows)
 
 
 def _by_lead(sites: list[Measured], values, style: str) -> str:

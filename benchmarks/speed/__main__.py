@@ -11,6 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.sites import read_site
+from benchmarks.speed.boosting import boosting_table
 from benchmarks.speed.fleet import fleet_table, memory_table
 from benchmarks.speed.peer import HORIZON
 from benchmarks.speed.stream import stream_table
@@ -19,6 +20,7 @@ from benchmarks.speed.window import window_table
 TABLES = {
     "window": lambda folder, files: window_table(),
     "stream": stream_table,
+    "lightgbm": lambda folder, files: boosting_table(folder),
     "memory": lambda folder, files: memory_table(files),
     "fleet": lambda folder, files: fleet_table(files),
 }

@@ -16,6 +16,8 @@ ACCELERATION = 1.49618
 
 
 class Optimum(NamedTuple):
+    """The best point that a search found."""
+
     position: Floats
     loss: float
 

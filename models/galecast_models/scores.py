@@ -32,7 +32,19 @@ class GridLimit(NamedTuple):
 GRID_LIMITS = (GridLimit(1, 4, 0.1), GridLimit(5, 24, 0.2))
 
 
+CLEAR_OF_BOUNDS = 0.01
+"""Of capacity. Power ties with a quantile nearer than this to either bound, where any share below it is right."""
+
+
+class QuantileMiss(NamedTuple):
+    cases: int
+    points: float
+    """Positive when the quantile is too high."""
+
+
 class Comparison(NamedTuple):
+    """The result of a Diebold–Mariano test."""
+
     statistic: float
     """Negative when the first forecaster has the lower loss."""
     p_value: float
@@ -86,6 +98,15 @@ def share_within(outcome: Floats, forecast: Floats, capacity: float, tolerance: 
 def reliability(outcome: Floats, lower: Floats, upper: Floats, level: float) -> float:
     """RE: the share of outcomes within an interval, bounds included, less its level, in points."""
     return 100 * (_mean((lower <= outcome) & (outcome <= upper)) - level)
+
+
+def quantile_miss(outcome: Floats, quantile: Floats, probability: float, capacity: float) -> QuantileMiss:
+    """The share of outcomes at or below a quantile less its probability, in the cases where it is clear of both bounds.
+
+    The forecast picks those cases and the outcome does not, so a calibrated quantile has no miss in them.
+    """
+    clear = (quantile > CLEAR_OF_BOUNDS * capacity) & (quantile < (1 - CLEAR_OF_BOUNDS) * capacity)
+    return QuantileMiss(int(clear.sum()), 100 * (_mean(outcome[clear] <= quantile[clear]) - probability))
 
 
 def sharpness(lower: Floats, upper: Floats) -> float:

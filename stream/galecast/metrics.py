@@ -65,6 +65,8 @@ class SiteGauges(NamedTuple):
 
 
 class Metrics:
+    """A worker's Prometheus metrics."""
+
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()

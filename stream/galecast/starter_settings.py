@@ -55,6 +55,8 @@ _KAFKA = '[kafka]\nbootstrap_servers = "127.0.0.1:9092"  # as `galecast broker` 
 
 
 class Draft(NamedTuple):
+    """The settings file that `galecast init` proposes."""
+
     text: str
     summary: list[str]
     doubts: list[str]

@@ -92,3 +92,13 @@ def test_diebold_mariano_of_equal_or_alternating_losses():
     assert scores.diebold_mariano(OUTCOME, OUTCOME) == (0, 1)
     assert scores.diebold_mariano(OUTCOME, OUTCOME + 1) == (-math.inf, 0)
     assert 0 < scores.diebold_mariano(np.tile([1.0, -0.9], 10), np.zeros(20), 2).p_value < 1
+
+
+def test_a_calm_hides_no_miss_of_a_quantile():
+    """Half the time both are zero. The rest of the time the 10% quantile is really the 30% one."""
+    outcome = np.concatenate((np.zeros(1000), np.linspace(0.05, 99.95, 1000)))
+    quantile = np.repeat([0.0, 30.0], 1000)
+    assert scores.quantile_miss(outcome, quantile, 0.1, capacity=100) == (1000, pytest.approx(20))
+    assert scores.quantile_miss(100 - outcome, 100 - quantile, 0.9, capacity=100) == (1000, pytest.approx(-20))
+    cases, points = scores.quantile_miss(outcome, np.ones(2000), 0.1, capacity=100)
+    assert (cases, np.isnan(points)) == (0, True)

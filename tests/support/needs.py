@@ -3,9 +3,11 @@
 import os
 import shutil
 import time
+from pathlib import Path
 
 import pytest
 
+RELEASED = Path(__file__).parents[1] / "released"
 PATIENCE_S = 180  # only a failing test waits this long
 
 

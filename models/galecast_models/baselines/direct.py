@@ -16,6 +16,8 @@ LAGS = 6
 
 
 class DirectModel(LaggedModel):
+    """A regression for each lead, from the latest hours of power."""
+
     regressor: ClassVar[Regressor]
     window = LAGS
 

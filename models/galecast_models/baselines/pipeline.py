@@ -20,6 +20,8 @@ FEWEST_HOURS = 2 * FEWEST_CASES  # for a stage, so that the cases outside any on
 
 @dataclass(frozen=True)
 class Pipeline:
+    """The regressors of a published system that corrects the NWP speed and then turns it into power."""
+
     correction: Stage | None
     power: Stage
     wind_corrects_speed: bool = False

@@ -17,6 +17,8 @@ WARM_FITS = 2  # one week shows one kind of weather
 
 
 class RefittedModel(Model):
+    """A model that keeps its history and is trained on it again at intervals, as the published systems are."""
+
     power_history_s: ClassVar[int] = FALLBACK_MEMORY_S
     refit_every_s: ClassVar[int] = 30 * DAY_S
 

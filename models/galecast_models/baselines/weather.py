@@ -31,6 +31,8 @@ _Steps: TypeAlias = NDArray[np.integer[Any]]
 
 
 class WeatherModel(RefittedModel):
+    """A published system that forecasts power from NWP by its `pipeline`."""
+
     pipeline: ClassVar[Pipeline]
     history_s: ClassVar[int] = 180 * DAY_S
     smoothing_s: ClassVar[int] = 4 * HOUR_S

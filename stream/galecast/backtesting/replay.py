@@ -23,6 +23,8 @@ _SUPPLIED_BY = {"nwp": "nwp (weather forecasts, from --nwp)", "wind_speed": "win
 
 @dataclass
 class Replay:
+    """One model's run through a site's files, and what the engine flagged or refused on the way."""
+
     files: SiteFiles
     model: str
     site: Site = field(init=False)

@@ -13,6 +13,7 @@ from galecast_models.quantiles import at_scores
 
 _OVERALL_HOURS = 24
 _MAPE_FLOOR = 0.05  # of capacity: in a calm the relative error has no bound
+_FEWEST_TELLING_CASES = 20  # with fewer, a single outcome moves a quantile's miss by over 5 points
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,27 @@ class PointScores:
 
 @dataclass(frozen=True)
 class IntervalScores:
+    """An outcome on a bound counts as inside, so calms raise the coverage."""
+
     level: float
     coverage: float
     """In % of cases."""
     reliability: float
     sharpness: float
+
+
+@dataclass(frozen=True)
+class QuantileScores:
+    """Calibration that ties cannot flatter: over the cases in which the quantile is clear of zero and of capacity."""
+
+    probability: float
+    cases: int
+    miss: float
+    """The % of outcomes at or below the quantile, less its probability."""
+
+    @property
+    def is_telling(self) -> bool:
+        return self.cases >= _FEWEST_TELLING_CASES
 
 
 @dataclass(frozen=True)
@@ -62,10 +79,13 @@ class LeadScores(PointScores):
     crps: float
     skill_score: float
     intervals: tuple[IntervalScores, ...]
+    quantiles: tuple[QuantileScores, ...]
 
 
 @dataclass(frozen=True)
 class LimitScores:
+    """How the median does against one of the grid's limits."""
+
     first_hour: int
     last_hour: int
     limit: float
@@ -78,6 +98,8 @@ class LimitScores:
 
 @dataclass(frozen=True)
 class Scores:
+    """All the scores of one model."""
+
     leads: tuple[LeadScores, ...]
     """Those that have any case."""
     overall: PointScores | None
@@ -155,6 +177,10 @@ def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
         crps=percent * scores.crps(outcome, quantiles, probabilities),
         skill_score=percent * scores.skill_score(outcome, at_sigmas),
         intervals=tuple(intervals),
+        quantiles=tuple(
+            QuantileScores(probability, *scores.quantile_miss(outcome, quantile, probability, site.capacity_kw))
+            for probability, quantile in zip(probabilities, quantiles, strict=True)
+        ),
     )
 
 

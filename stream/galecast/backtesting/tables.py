@@ -47,6 +47,7 @@ def detail_table(scores: Scores) -> Table:
         percent = f"{100 * bands[0].level:g}%"
         table.add_row(f"{percent}: RE, points", *(number(band.reliability, "+.1f") for band in bands))
         table.add_row(f"{percent}: width", *(number(band.sharpness, ".1f") for band in bands))
+    table.add_row("worst quantile miss", *(number(_worst_miss(lead), "+.1f") for lead in scores.leads))
     return table
 
 
@@ -86,6 +87,10 @@ def _table(title: str | None, labels: Sequence[str], numbers: Sequence[str]) -> 
 
 def _shown(lead: LeadScores) -> IntervalScores:
     return min(lead.intervals, key=lambda interval: abs(interval.level - _SHOWN_LEVEL))
+
+
+def _worst_miss(lead: LeadScores) -> float:
+    return max((quantile.miss for quantile in lead.quantiles if quantile.is_telling), key=abs, default=math.nan)
 
 
 def _beside_persistence(point: PointScores) -> Iterable[str]:

@@ -33,6 +33,8 @@ IssuedAt = Annotated[
 
 
 class ReadsFiles(TyperCommand):
+    """A command whose `--scada` and `--nwp` each take several files."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Let `--scada *.csv` stand for the option repeated before each file."""
         spread: list[str] = []

@@ -34,6 +34,8 @@ class _Console(Console):
 
 
 class Display:
+    """What the demo prints, in a terminal or a pipe."""
+
     def __init__(self) -> None:
         self.serving = False
         self._out = _Console(highlight=False, markup=False)

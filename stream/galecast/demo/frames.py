@@ -23,6 +23,8 @@ _OTHER_ROWS = 15  # the frame's own, and the lines above it
 
 
 class Frames:
+    """Each live forecast of the demo, as a line of text or a chart."""
+
     def __init__(self, script: Script) -> None:
         self._script = script
         readings = [message for message in (*script.history, *script.live) if isinstance(message, Reading)]

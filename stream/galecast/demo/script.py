@@ -14,6 +14,8 @@ MAX_STEPS = (sample.END - sample.START - SCORED_HISTORY) // sample.SITE.step
 
 @dataclass(frozen=True)
 class Script:
+    """The sample farm's messages, cut into the history and the live replay."""
+
     steps: int
     scored_from: datetime
     live_from: datetime

@@ -21,6 +21,8 @@ from galecast.settings.site import SiteSettings
 
 @dataclass(frozen=True)
 class SiteFiles:
+    """A site's files once they are read, and the messages that they would have arrived as."""
+
     site_id: str
     site: SiteSettings
     scada: ScadaSeries | None

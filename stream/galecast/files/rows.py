@@ -14,6 +14,8 @@ from galecast_models.interface import Floats
 
 @dataclass
 class Rows:
+    """The values read from a file, an entry for each row."""
+
     time: Integers
     since: Integers
     """When a reading's interval began, or when a forecast was issued."""

@@ -19,6 +19,8 @@ UNNAMED_SITE = "site"
 
 
 class Selection(NamedTuple):
+    """The site that a command's options choose, and its settings."""
+
     settings: Settings
     site_id: str
     step_is_open: bool

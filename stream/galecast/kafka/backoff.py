@@ -15,6 +15,8 @@ _RECOVERED_S = 60.0
 
 
 class Backoff:
+    """Logs each failure, and waits longer after each before the next try."""
+
     def __init__(self) -> None:
         self._delay_s = _FIRST_S
         self._tried_at = time.monotonic()

@@ -37,6 +37,8 @@ class Outbox:
 
 
 class Writer:
+    """Commits records and consumed offsets in one transaction."""
+
     def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSettings, number: int) -> None:
         self._producer = producer
         self._kafka = kafka

@@ -72,6 +72,8 @@ class _BacklogWatch:
 
 
 class Partition:
+    """The task that runs one partition number, and starts again from the state topic after any failure."""
+
     def __init__(self, shared: Shared, number: int) -> None:
         self.ready = False
         self._shared = shared

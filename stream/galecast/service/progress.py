@@ -19,6 +19,8 @@ def has_passed(committed: Mapping[TopicPartition, int | None], ends: Mapping[Top
 
 
 class Progress:
+    """Reads the group's committed offsets, to tell when no backlog can hold a site's reading."""
+
     def __init__(self, admin: AIOKafkaAdminClient, ends: Ends, kafka: KafkaSettings) -> None:
         self.delivered_s: float | None = None
         """A time by which every reading that had been sent has reached its site's own partition."""

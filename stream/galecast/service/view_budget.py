@@ -7,6 +7,8 @@ _BUSY_SHARE = 0.03  # of the worker's time
 
 
 class ViewBudget:
+    """Limits the time that a busy partition spends on the page's views."""
+
     def __init__(self) -> None:
         self._quiet_at = self._due_at = 0.0
 

@@ -8,6 +8,8 @@ from galecast.settings.base import Section
 
 
 class HttpSettings(Section):
+    """The `[http]` table."""
+
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(9464, ge=0, le=65535)
     notice: str = Field("", max_length=500)

@@ -28,6 +28,8 @@ class TopicNames(Section):
 
 
 class KafkaSettings(Section):
+    """The `[kafka]` table."""
+
     bootstrap_servers: str = "127.0.0.1:9092"
     group: str = Field("galecast", min_length=1)
     topic_prefix: _TopicName = "galecast"

@@ -20,6 +20,8 @@ _PREFIX, _SEPARATOR = "GALECAST_", "__"
 
 
 class Settings(Section):
+    """A whole settings file."""
+
     kafka: KafkaSettings = KafkaSettings()
     http: HttpSettings = HttpSettings()
     sites: dict[Name, SiteSettings] = Field(default_factory=dict)

@@ -24,6 +24,8 @@ class PlannedPeriod(Period):
 
 
 class SiteSettings(Section):
+    """All that the engine and the file readers are told about one site."""
+
     capacity_kw: PositiveFloat
     step: Duration = timedelta(minutes=10)
     horizon: Duration = timedelta(hours=24)

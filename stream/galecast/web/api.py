@@ -21,6 +21,8 @@ _JSON = "application/json"
 
 
 class Api:
+    """The routes under `/api`."""
+
     def __init__(self, fleet: Fleet, settings: HttpSettings, ready: Callable[[], bool]) -> None:
         self._fleet = fleet
         self._settings = settings

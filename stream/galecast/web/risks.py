@@ -13,6 +13,8 @@ LIKELY_CUT_OUT = 0.2  # lower, because the whole site's power is at stake
 
 
 class Risk(TypedDict):
+    """A ramp or a cut-out that is likely enough to show."""
+
     kind: str
     probability: float
     time: str

@@ -27,6 +27,8 @@ _MISSING = -1
 
 
 class Skill(TypedDict):
+    """A site's live scores at one lead."""
+
     lead_s: int
     cases: float
     nmae: float
@@ -35,6 +37,8 @@ class Skill(TypedDict):
 
 
 class Summary(TypedDict):
+    """A site's row in the table of the fleet."""
+
     format: int
     origin_s: float
     reading_s: float | None
@@ -46,6 +50,8 @@ class Summary(TypedDict):
 
 
 class Detail(NamedTuple):
+    """What only the site's own page needs."""
+
     forecast: bytes
     """The message as it was published, less its scenarios."""
     curves: dict[str, Any]

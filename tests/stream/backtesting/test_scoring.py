@@ -1,7 +1,7 @@
 """The scores of a backtest, against the same worked out from its messages."""
 
 import json
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import timedelta
 
 import numpy as np
@@ -69,6 +69,10 @@ def test_each_score_at_a_lead(farm, run):
     lower, upper = bounds[:, 2].T
     assert lead.intervals[2].reliability == pytest.approx(100 * np.mean((lower <= outcome) & (outcome <= upper)) - 90)
     assert lead.intervals[2].sharpness == pytest.approx(PERCENT * np.mean(upper - lower))
+    clear = (quantiles[:, 2] > 920) & (quantiles[:, 2] < CAPACITY_KW - 920)
+    miss = 100 * np.mean(outcome[clear] <= quantiles[clear, 2]) - 10
+    assert 0 < clear.sum() < len(clear)
+    assert astuple(lead.quantiles[2]) == pytest.approx((0.1, clear.sum(), miss))
 
 
 def test_the_skill_score_is_exact_for_a_gaussian(farm, run):

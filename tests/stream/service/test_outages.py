@@ -3,11 +3,9 @@ import socket
 from unittest.mock import AsyncMock
 
 import pytest
-from aiokafka.consumer.fetcher import PartitionRecords
 from confluent_kafka import TopicPartition
 
 from galecast.errors import GalecastError
-from galecast.kafka import patches
 from galecast.kafka.connection import Connection, Unreachable
 from galecast.kafka.transactions import open_writer
 from galecast.service.progress import Progress
@@ -131,7 +129,7 @@ def test_a_restore_after_compaction_has_cleaned_the_markers(rig, monkeypatch):
 
     asyncio.run(fence())
     with monkeypatch.context() as plain:
-        plain.setattr(PartitionRecords, "_contains_abort_marker", patches._contains_abort_marker)
+        plain.setattr("galecast.kafka.reader.tolerate_odd_batches", lambda _: None)
         wait_for(plain_aiokafka_trips, "the cleaner")
     keys = [record.key() for record in rig.read("state") if record.key() != b"filler"]
     assert len(keys) == len(set(keys)) < 100

@@ -15,6 +15,8 @@ LEAST_DEVIATION = 1e-3  # of power or wind speed: it keeps a division defined wh
 
 
 class Gaussians(NamedTuple):
+    """A regressor's prediction: one normal distribution for each case."""
+
     centre: Floats
     variance: Floats
 

@@ -1,12 +1,13 @@
 """The report's figures."""
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from galecast.backtesting.cases import Cases, Leads
 from galecast.backtesting.report.charts import Axis, Chart, axis_from_zero
+from galecast.backtesting.scoring import LeadScores
 from galecast.engine.site import Site
 from galecast.files.series import Integers, ScadaSeries
 from galecast.messages.forecast import Forecast
@@ -53,20 +54,19 @@ def error_by_lead(models: Mapping[str, Cases]) -> str:
     return chart.html("Persistence repeats the last reading. Lower is better.")
 
 
-def reliability_diagram(cases: Cases) -> str:
+def reliability_diagram(leads: Sequence[LeadScores]) -> str:
     chart = Chart("Reliability", _SHARE._replace(label="quantile, %"), _SHARE._replace(label="outcomes below it, %"))
     chart.line(np.array([0, 100.0]), np.array([0, 100.0]), "reference", "ideal")
-    probabilities = np.array(cases.site.spec.quantiles)
-    scored = [lead for lead in cases.leads.headline if not np.isnan(cases.outcome(lead)).all()]
-    for place, lead in enumerate(dict.fromkeys([scored[0], scored[len(scored) // 2], scored[-1]])):
-        known = ~np.isnan(cases.outcome(lead))
-        outcome, quantiles = cases.outcome(lead)[known], cases.quantiles(lead)[:, known]
-        # Power ties with a quantile at zero and at capacity, where any share between these two is right.
-        below = probabilities.clip((outcome < quantiles).mean(axis=1), (outcome <= quantiles).mean(axis=1))
-        name = f"{format_duration(lead * cases.site.step_s)} ahead"
-        chart.dots(100 * probabilities, 100 * below, f"large c{place}", name)
-        chart.line(100 * probabilities, 100 * below, f"c{place}", name)
-    return chart.html("On the diagonal, the intervals hold as often as they claim. A flatter line means too narrow.")
+    for place, index in enumerate(sorted({0, len(leads) // 2, len(leads) - 1})):
+        if telling := [(100 * one.probability, one.miss) for one in leads[index].quantiles if one.is_telling]:
+            ideal, miss = np.array(telling).T
+            name = f"{format_duration(leads[index].lead_s)} ahead"
+            chart.dots(ideal, ideal + miss, f"large c{place}", name)
+            chart.line(ideal, ideal + miss, f"c{place}", name)
+    return chart.html(
+        "On the diagonal, the quantiles are as likely as they claim. A flatter line means too narrow. A quantile "
+        f"counts only where it is over {scores.CLEAR_OF_BOUNDS:.0%} of capacity from zero and from capacity."
+    )
 
 
 def fan_chart(cases: Cases, lead: int) -> str:

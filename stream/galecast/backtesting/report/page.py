@@ -19,8 +19,9 @@ _FAN_HOURS = (1, 24)
 _GLOSSARY = (
     "MAE is the median's mean error, and RMSE the mean's root-mean-square error. Gain is how much lower the MAE is "
     "than that of persistence, and p the chance of so large a difference by luck alone. Pinball, CRPS and SC score the "
-    "whole distribution: nearer zero is better. RE is an interval's coverage less its level. The hourly row pools each "
-    "hourly lead up to 24 h. P0.1 and P0.2 are the shares of errors within 10% and 20% of capacity."
+    "whole distribution: nearer zero is better. RE is an interval's coverage less its level, which calms raise. "
+    "A quantile's miss is its distance from the diagonal of the reliability diagram, in points. The hourly row pools "
+    "each hourly lead up to 24 h. P0.1 and P0.2 are the shares of errors within 10% and 20% of capacity."
 )
 
 
@@ -35,7 +36,7 @@ def render_report(result: BacktestResult, cases: Mapping[str, Cases], files: Sit
         )
         charts = [
             figures.error_by_lead(cases),
-            figures.reliability_diagram(first),
+            figures.reliability_diagram(scores.leads),
             *(figures.fan_chart(first, lead) for lead in dict.fromkeys(fan_leads)),
             figures.power_curve(first, wind, files.scada),
             figures.completeness(first),

@@ -41,6 +41,8 @@ _NO_COLON = re.compile(r"(.{6,}?[t ,_]+)(\d\d?)(?:[.h-]?(\d\d)(?:[.-]?(\d\d))?)?
 
 
 class Clock(NamedTuple):
+    """A time of day as a cell writes it."""
+
     seconds: int
     offset_s: int
     rest: str = ""

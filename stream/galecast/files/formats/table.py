@@ -19,6 +19,8 @@ _SIGNAL_NUMBER = re.compile(r"(?<=\.) \(\d+\)$")  # as in Vestas's "T01_Ambient 
 
 @dataclass(frozen=True, eq=False)
 class Heading:
+    """A column's name and place, with a sample of its cells."""
+
     place: int
     text: str
     """Empty in a file with no header."""
@@ -48,6 +50,8 @@ class Heading:
 
 
 class Body(NamedTuple):
+    """The cells of the columns that were asked for."""
+
     lines: Integers
     columns: dict[int, list[str]]
     skipped: dict[str, list[int]]
@@ -56,6 +60,8 @@ class Body(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    """A file of any format, as headings and a way to fetch chosen columns."""
+
     path: Path
     headings: list[Heading]
     fetch: Callable[[Sequence[int]], Body]

@@ -37,6 +37,8 @@ _PLAUSIBLE = {
 
 
 class ScadaFile:
+    """One SCADA export, with its columns and units identified."""
+
     def __init__(self, table: Table, site_id: str, site: SiteSettings, account: Account) -> None:
         self._site, self._settings, self._account = site, site.scada_file, account
         self.time = find_time_columns(table, site.scada_file, SECTION)

@@ -31,6 +31,8 @@ _ZONE_LABEL = r"time\s*zone|zeitzone|tz"
 
 
 class TimeColumns(NamedTuple):
+    """The columns that together give a row's time, and how to read them."""
+
     headings: Sequence[Heading]
     """To be joined in this order."""
     zone: str | None

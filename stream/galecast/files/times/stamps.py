@@ -18,6 +18,8 @@ _SPREADSHEET_DAY_ZERO = re.compile(r"^(1899|1900|1970)-\d\d-\d\d[ T]")
 
 @dataclass(frozen=True)
 class Stamps:
+    """A column of times as written, before any zone or order of dates is applied."""
+
     dates: Integers
     """Each distinct date as days since 1970, shape (dates, len(DATE_ORDERS))."""
     date_of_row: Integers

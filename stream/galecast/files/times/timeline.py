@@ -28,6 +28,8 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 class Instants(NamedTuple):
+    """Each row's time in seconds since 1970, UTC."""
+
     seconds: Integers
     usable: Mask
     """The account already says why the others are not."""

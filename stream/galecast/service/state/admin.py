@@ -23,6 +23,8 @@ _TRIES = 4  # a worker that is starting may fence this writer in turn
 
 
 class Listing(NamedTuple):
+    """A row of `galecast state list`."""
+
     site: str
     partition: int
     snapshot_origin: str | None

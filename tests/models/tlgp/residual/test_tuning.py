@@ -2,12 +2,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from galecast_models.interface import ModelSpec
+from galecast_models.state import nest, pack_scalars
 from galecast_models.tlgp.residual import tuning
 from galecast_models.tlgp.residual.kernel import Hyperparameters
 
 SPEC = ModelSpec(600, 144, (0.5,))
 LOG = SPEC.steps(tuning.LOG_S)
-LIKENESS = np.ones(144)
+SIMILARITY = np.ones(144)
 
 
 def wind(seed, *, meter_noise):
@@ -16,15 +17,15 @@ def wind(seed, *, meter_noise):
 
 
 def refit(residuals, present=Hyperparameters()):  # noqa: B008
-    inputs = {"residuals": residuals, "likeness": LIKENESS, "hyperparameters": np.array(present), "seed": np.array(1)}
-    return tuning.refit(inputs, SPEC)
+    inputs = {"residuals": residuals, "similarity": SIMILARITY, "seed": np.array(1)}
+    return tuning.refit(inputs | nest(kernel=pack_scalars(**present._asdict())), SPEC)
 
 
 def test_refits_learn_that_a_meter_is_noisy_and_gain_on_new_data():
     kernel = Hyperparameters()
     for seed in range(3):
         kernel = refit(wind(seed, meter_noise=3), kernel)
-    error = tuning.MultiStepError(wind(9, meter_noise=3), LIKENESS, SPEC)
+    error = tuning.MultiStepError(wind(9, meter_noise=3), SIMILARITY, SPEC)
     assert kernel.noise > 5 * Hyperparameters().noise
     ratios = error(np.array(kernel)) / error(np.array(Hyperparameters()))
     assert ratios[0] < 0.9

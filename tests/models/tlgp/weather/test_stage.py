@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from galecast_models.interface import FIELD, Weather
+from galecast_models.interface import FIELD, ModelSpec, Weather
 from galecast_models.tlgp.weather.gp import POWER, SPEED
 from galecast_models.tlgp.weather.sources import MOST_REMEMBERED
 from galecast_models.tlgp.weather.stage import WeatherSpan, WeatherStage
 from tests.support.farm import power_share
 
+SPEC = ModelSpec(3600, 24, (0.5,))
 DAY, HOURS = 24, 60 * 24
 LAST_DAYS = np.arange(HOURS - 10 * DAY, HOURS)
 
@@ -27,7 +28,7 @@ def span(**speeds):
 
 
 def taught(weather, power=None, wind=WIND, stage=None, days=range(50)):
-    stage, power = stage or WeatherStage(3600), power_share(WIND) if power is None else power
+    stage, power = stage or WeatherStage(SPEC), power_share(WIND) if power is None else power
     for day in days:
         hours = np.arange(day * DAY, (day + 1) * DAY)
         stage.learn(weather, hours, power[hours], wind[hours])
@@ -40,7 +41,7 @@ def power_error(stage, weather):
 
 def test_before_any_reading_it_has_a_generic_curve_with_a_cut_out():
     calm, moderate, rated, storm = (
-        WeatherStage(3600).expect(span(a=np.full(HOURS, speed)), LAST_DAYS)[0, POWER] for speed in (1, 8, 16, 32)
+        WeatherStage(SPEC).expect(span(a=np.full(HOURS, speed)), LAST_DAYS)[0, POWER] for speed in (1, 8, 16, 32)
     )
     assert max(calm, storm) < 0.05
     assert 0.3 < moderate < 0.7
@@ -50,7 +51,7 @@ def test_before_any_reading_it_has_a_generic_curve_with_a_cut_out():
 def test_a_biased_speed_is_corrected_against_the_anemometer():
     weather = span(a=0.7 * WIND - 0.5)
     errors = [
-        stage.expect(weather, LAST_DAYS)[:, SPEED] - WIND[LAST_DAYS] for stage in (WeatherStage(3600), taught(weather))
+        stage.expect(weather, LAST_DAYS)[:, SPEED] - WIND[LAST_DAYS] for stage in (WeatherStage(SPEC), taught(weather))
     ]
     assert np.abs(errors[0]).mean() > 2
     assert np.abs(errors[1]).mean() < 0.5
@@ -59,7 +60,7 @@ def test_a_biased_speed_is_corrected_against_the_anemometer():
 def test_without_an_anemometer_power_is_still_learnt():
     weather = span(a=0.7 * WIND - 0.5)
     blind = taught(weather, wind=np.full(HOURS, np.nan))
-    assert power_error(blind, weather) < 0.05 < 0.2 < power_error(WeatherStage(3600), weather)
+    assert power_error(blind, weather) < 0.05 < 0.2 < power_error(WeatherStage(SPEC), weather)
 
 
 def test_it_learns_rated_power_and_an_early_cut_out():
@@ -91,7 +92,7 @@ def test_a_newcomer_earns_its_weight_and_the_other_takes_over_when_it_goes():
 
 
 def test_sources_that_keep_changing_their_name_do_not_pile_up():
-    stage, sizes = WeatherStage(3600), []
+    stage, sizes = WeatherStage(SPEC), []
     for day in range(MOST_REMEMBERED + 3):
         taught(span(**{f"{day:02}": WIND}), stage=stage, days=[day])
         sizes.append(sum(array.nbytes for array in stage.save().values()))

@@ -4,7 +4,6 @@ Each is a farm with turbines and two NWP sources, saved during a refit, beside i
 """
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +12,7 @@ from galecast.engine.site import Site
 from galecast.engine.state import snapshot
 from galecast.messages.inputs import Reading
 from galecast.settings.site import SiteSettings
-
-RELEASED = Path(__file__).parents[3] / "released"
+from tests.support.needs import RELEASED
 
 
 def released(number):

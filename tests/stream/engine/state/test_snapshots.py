@@ -121,7 +121,7 @@ def test_new_levels_keep_the_model(trained):
 
 
 def test_new_ramp_settings_and_plans_reset_nothing(trained):
-    site = under(trained, ramp_span="1h", cut_out_speed=20, scenarios=1, turbines=TURBINES)
+    site = under(trained, ramp_span="1h", scenarios=1, turbines=TURBINES)
     assert site.resets == []
     np.testing.assert_equal(site.forecast().median_kw, trained.forecast().median_kw)
 

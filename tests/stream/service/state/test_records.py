@@ -4,13 +4,15 @@ import random
 
 import pytest
 
-from galecast.codecs.decoding import feed_of
 from galecast.engine.site import Site
+from galecast.engine.state.migrations import upgrade_record
+from galecast.engine.state.stored_messages import pack_message, unpack_message
 from galecast.errors import SnapshotError
+from galecast.messages.inputs import Reading, Tick
 from galecast.service.state import records
 from galecast.service.state.journal import JournalledSite
 from galecast.settings.site import SiteSettings
-from tests.support.farm import CAPACITY_KW, synthetic_farm
+from tests.support.farm import CAPACITY_KW, START, synthetic_farm
 
 SITE_ID = "north:2.b"  # with the separators of a key
 SETTINGS = SiteSettings(capacity_kw=CAPACITY_KW, horizon="6h")
@@ -33,7 +35,7 @@ def compacted(log, rng):
 
 def take(journalled, message):
     forecasts = journalled.site.apply(message)
-    journalled.note(feed_of(message), message.to_json())
+    journalled.note(pack_message(message))
     return [forecast.to_json() for forecast in forecasts]
 
 
@@ -57,7 +59,7 @@ def test_a_restore_after_any_commit_and_any_compaction_changes_no_forecast(seed,
 
 def test_a_record_that_is_changed_or_missing_is_noticed(monkeypatch):
     monkeypatch.setattr(records, "CHUNK_BYTES", 40)
-    base, entry = records.Base({"capacity_kw": 1}, b"snapshot"), records.Entry("scada", True, b"{}")
+    base, entry = records.Base({"capacity_kw": 1}, b"snapshot"), records.Entry(True, b"tick {}")
     log = [*records.base_records(SITE_ID, base), *(records.journal_record(SITE_ID, n, entry) for n in range(2))]
     assert load(log) == (base, [entry, entry])
     for index, (key, value) in enumerate(log):
@@ -67,17 +69,29 @@ def test_a_record_that_is_changed_or_missing_is_noticed(monkeypatch):
                 load([*log[:index], (key, damaged), *log[index + 1 :]])
 
 
-def test_the_records_of_version_1_stay_as_they_are():
-    """A release must read what every earlier one wrote."""
+def test_the_records_of_the_present_format_stay_as_they_are():
+    """To change them, raise the format and migrate."""
+    tick = Tick(site="a", time=START)
     written = [
         (records.LAYOUT_KEY, records.layout(4)),
         *records.base_records("a", records.Base({}, b"S", live=True)),
-        records.journal_record("a", 7, records.Entry("tick", True, b"J")),
-        records.held_record("a", 2, records.Held("nwp", 3, 5, b"H")),
+        records.journal_record("a", 7, records.Entry(True, pack_message(tick))),
+        records.held_record("a", 2, records.Held(3, 5, tick)),
     ]
     assert written == [
-        (b"layout", b'\x01\x3c\xe9\xc6\xd9{"partitions": 4}'),
-        (b"base.0:a", b'\x01\x57\xbb\x51\xbf\0\x01\0\0\0\x30{"settings": {}, "live": true, "by_hand": false}S'),
-        (b"journal.7:a", b"\x01\xdd\x67\x22\x2c\x02\x01J"),
-        (b"held.2:a", b"\x01\xeb\x1c\xf0\xa2\x01\0\0\0\0\0\0\0\x03\0\0\0\0\0\0\0\x05H"),
+        (b"layout", b'\x02\xa7\x9a,\r{"partitions": 4}'),
+        (b"base.0:a", b'\x02\x07\x08;c\x00\x01\x00\x00\x000{"settings": {}, "live": true, "by_hand": false}S'),
+        (b"journal.7:a", b'\x02R\xb3vb\x01tick {"site":"a","time":"2026-01-05T00:00:00Z"}'),
+        (
+            b"held.2:a",
+            b"\x02m`:_\x00\x00\x00\x00\x00\x00\x00\x03\x00\x00\x00\x00\x00\x00\x00\x05"
+            b'tick {"site":"a","time":"2026-01-05T00:00:00Z"}',
+        ),
     ]
+
+
+def test_a_field_that_format_1_ignored_gains_no_meaning_in_its_journal():
+    sent = b'{"site": "a", "time": 1767225600, "power_kw": 7, "corrected": true, "kind": "tick"}'
+    body = upgrade_record(1, "journal", b"\0\1" + sent)
+    assert (body[0], unpack_message(body[1:])) == (1, Reading(site="a", time="2026-01-01T00:00:00Z", power_kw=7))
+    assert b"corrected" not in body
