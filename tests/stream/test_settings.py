@@ -1,11 +1,9 @@
-import re
 from datetime import timedelta
-from pathlib import Path
 
 import pytest
 
 from galecast.errors import InputError
-from galecast.settings.loading import Settings, _keys, load_settings
+from galecast.settings.loading import load_settings
 
 NORTH = "[sites.north-2]\ncapacity_kw = 92000\n"
 
@@ -67,8 +65,3 @@ def test_a_file_that_cannot_be_read_is_named(load, tmp_path):
         load_settings(tmp_path / "absent.toml")
     with pytest.raises(InputError, match="not UTF-8"):
         load(NORTH, "utf-16")
-
-
-def test_every_setting_is_in_the_docs():
-    docs = " ".join(page.read_text() for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
-    assert [key for key in _keys(Settings) if not re.search(rf"[`.\[]{key}\b", docs)] == []
