@@ -1,4 +1,4 @@
-"""Print the tables of docs/papers.md.
+"""Print the tables of docs/benchmarks/papers.md.
 
     python -m benchmarks.papers DATA_FOLDER [TABLE ...] [--cache FOLDER]
 
