@@ -1,0 +1,1 @@
+"""TLS contexts and secrets, for every client that needs them."""
