@@ -1,25 +1,29 @@
-"""Record the state topic that this checkout's worker leaves, as a fixture for later releases to carry on from.
+"""Record a snapshot and a state topic of this checkout's format, as fixtures for later releases to carry on from.
 
-    python -m tools.record_state tests/released/format-N.state.json.gz
+    python -m tools.record_state
 
-`north` has a snapshot in several parts and a journal of every kind of message, some written as a careless producer
-would. `south` was stopped, and has messages held. Beside the records go the messages that come next, and the forecasts
-that this checkout's worker made from them.
+The snapshot is of a farm with turbines and two NWP sources, saved during a refit.
+
+In the state topic, `north` has a snapshot in several parts and a journal of every kind of message, some written as a
+careless producer would. `south` was stopped, and has messages held. Beside the records go the messages that come next,
+and the forecasts that this checkout's worker made from them.
 """
 
 import base64
 import gzip
 import json
-import sys
 import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from galecast.engine.site import Site
+from galecast.engine.state.migrations import FORMAT
 from galecast.messages.inputs import Reading, Schedule, WeatherRun
+from galecast.settings.site import SiteSettings
 from tests.support.farm import HOUR, START, STEP, arrival, synthetic_farm
 from tests.support.kafka_broker import running_broker
 from tests.support.kafka_rig import Rig, as_record
-from tests.support.needs import wait_for
+from tests.support.needs import RELEASED, wait_for
 
 KAFKA = {"partitions": 1, "snapshot_every": "1d"}
 # The default model takes 300 kB a site, so only one of the two runs it.
@@ -48,7 +52,7 @@ def between(after: datetime, until: datetime) -> list[Recorded]:
 def careless(message: Recorded) -> tuple[str, dict[str, object]]:
     """With a byte-order mark, a field that means nothing, and a reading's time in milliseconds."""
     role, record = as_record(message)
-    fields = json.loads(record["value"]) | {"corrected": True}
+    fields = json.loads(record["value"]) | {"comment": "checked"}
     if isinstance(message, Reading):
         fields["time"] = 1000 * message.time.timestamp()
     return role, record | {"value": json.dumps(fields, indent=1).encode("utf-8-sig")}
@@ -107,6 +111,25 @@ def record(rig: Rig) -> dict[str, object]:
     }
 
 
+def record_snapshot() -> tuple[bytes, dict[str, object]]:
+    settings = {"capacity_kw": 92000, "horizon": "2h", "turbines": {"A": 46000.0, "B": 46000.0}}
+    site = Site("north", SiteSettings(**settings))
+    for message in synthetic_farm(days=16):
+        if isinstance(message, Reading):
+            changes = [{"turbine": name, "power_kw": message.power_kw / 2} for name in site.settings.turbines]
+        else:
+            changes = [{}, {"source": "other", "wind_speed": [0.8 * speed for speed in message.wind_speed]}]
+        for change in changes:
+            site.apply(message.model_copy(update=change))
+        if site.model.refit:
+            break
+    return site.save(), {"settings": settings, "forecast": json.loads(site.forecast().to_json())}
+
+
 if __name__ == "__main__":
+    saved, beside = record_snapshot()
+    (RELEASED / f"format-{FORMAT}.snapshot").write_bytes(saved)
+    (RELEASED / f"format-{FORMAT}.json").write_text(json.dumps(beside) + "\n")
     with running_broker() as broker, tempfile.TemporaryDirectory() as folder, Rig(broker, Path(folder)) as deployment:
-        Path(sys.argv[1]).write_bytes(gzip.compress(json.dumps(record(deployment)).encode(), mtime=0))
+        recorded = json.dumps(record(deployment)).encode()
+    (RELEASED / f"format-{FORMAT}.state.json.gz").write_bytes(gzip.compress(recorded, mtime=0))

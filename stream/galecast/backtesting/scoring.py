@@ -178,7 +178,9 @@ def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
         skill_score=percent * scores.skill_score(outcome, at_sigmas),
         intervals=tuple(intervals),
         quantiles=tuple(
-            QuantileScores(probability, *scores.quantile_miss(outcome, quantile, probability, site.capacity_kw))
+            QuantileScores(
+                round(probability, 12), *scores.quantile_miss(outcome, quantile, probability, site.capacity_kw)
+            )
             for probability, quantile in zip(probabilities, quantiles, strict=True)
         ),
     )
