@@ -13,7 +13,8 @@ from benchmarks.sites import read_site
 from galecast.engine.site import Site
 from galecast.errors import Rejected
 from galecast.messages.forecast import Forecast
-from galecast.messages.inputs import Reading, WeatherRun
+from galecast.messages.inputs import Reading, Tick, WeatherRun
+from galecast.times import from_epoch
 from galecast_models.interface import DAY_S, HOUR_S, Floats
 
 WARM_UP_DAYS = 90
@@ -26,8 +27,8 @@ Places = NDArray[np.int64]
 
 
 class Farm:
-    def __init__(self, folder: Path) -> None:
-        self.files = read_site(folder, levels=LEVELS)
+    def __init__(self, folder: Path, **changes: object) -> None:
+        self.files = read_site(folder, levels=LEVELS, **changes)
         self.name, settings = self.files.site_id, self.files.site
         self.step_s, self.day = settings.step_s, DAY_S // settings.step_s
         self.leads = np.unique([settings.spec.steps(hours * HOUR_S) for hours in LEAD_HOURS])
@@ -60,12 +61,15 @@ class Farm:
         site, start, found = Site(self.name, files.site), from_day * self.day, {}
         for message in files.messages(every_s=HOUR_S):
             place = self._place(message)
-            if place > origins[-1]:
+            if origins[-1] in found:
                 break
             if place >= (start if isinstance(message, Reading) else start - 2 * self.day):
                 with suppress(Rejected):
                     for forecast in site.apply(message):
-                        found[place] = self._quantiles(forecast)
+                        found[int(forecast.origin.timestamp()) // self.step_s - self.first] = self._quantiles(forecast)
+        if origins[-1] not in found:  # its closing sample is missing
+            (forecast,) = site.apply(Tick(site=self.name, time=from_epoch(int(origins[-1] + self.first) * self.step_s)))
+            found[origins[-1]] = self._quantiles(forecast)
         return np.array([found[origin] for origin in origins.tolist()])
 
     def _place(self, message: Reading | WeatherRun) -> int:

@@ -48,6 +48,9 @@ class Observation(NamedTuple):
     wind_direction: float = np.nan
     censored: bool = False
     """The site was held back, so `power` is only a lower bound on what it could have made."""
+    power_drift: float = 0.0
+    """The mean over the last part of the step, less that over all of it. 0 unless the site has samples."""
+    wind_drift: float = 0.0
 
 
 FIELDS = ("wind_speed", "direction_sin", "direction_cos", *scalar_names(), "lead_hours")
@@ -115,6 +118,10 @@ class Model(ABC):
         A step after the newest becomes the origin, and may leave a gap of any length. Any other is a late
         reading, at most a day old, for a step that was skipped or had no power.
         """
+
+    def correct(self, observation: Observation, weather: Weather) -> None:
+        """Replace the reading of a step that is at most a day old, for all that is learnt from now on."""
+        self.learn(observation, weather)
 
     @abstractmethod
     def forecast(self, weather: Weather) -> Prediction:

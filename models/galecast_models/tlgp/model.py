@@ -18,7 +18,7 @@ from galecast_models.interface import (
 from galecast_models.state import ArrayState, nest, pack_scalars, part, unpack_scalars
 from galecast_models.tlgp.blend.anchors import Anchors
 from galecast_models.tlgp.blend.distribution import Resampler, mean_above
-from galecast_models.tlgp.blend.history import READ_POWER, History
+from galecast_models.tlgp.blend.history import QUEUED, READ_POWER, History
 from galecast_models.tlgp.blend.pending import BlendedForecast
 from galecast_models.tlgp.blend.stage import Blend
 from galecast_models.tlgp.blend.weather_only import WeatherOnly
@@ -78,11 +78,27 @@ class Tlgp(Model):
         if observation.censored:
             power = mean_above(self._predict(outlook, step, 1)[0], power)
         trusted = self._append(step, power, observation.wind_speed, outlook.at(step))
+        self._history.note_drift(observation.power_drift, observation.wind_drift)
         if step == self._origin:
             blended = self._blended(outlook, step + 1, self._anchors.reach)
             self._quantiles = blended.quantiles
             if trusted and not observation.censored:
                 self._blend.pending.open(step, blended)
+
+    def correct(self, observation: Observation, weather: Weather) -> None:
+        """The blend's regressions and the weather stage keep what they have already learnt from the old value."""
+        step, age, outlook = observation.step, self._newest - observation.step, self._outlook(weather)
+        if age < 0:
+            self.learn(observation, weather)
+            return
+        self._revise(outlook)
+        power, is_measured = observation.power, not (math.isnan(observation.power) or observation.censored)
+        if not is_measured:  # the reading before stands in, because the blend cannot do without the newest
+            power = float(np.fmax(power, self._history.power_before(age, otherwise=outlook.at(step)[POWER])))
+        self._history.correct(age, power, observation.wind_speed, outlook.span(step, 2))
+        self._history.readings[QUEUED, -1 - age] = is_measured
+        self._local.insert(age, math.sqrt(power) - outlook.at(step)[ROOT], outlook.at(step))
+        self._quantiles = None
 
     def forecast(self, weather: Weather) -> Prediction:
         outlook, horizon = self._outlook(weather), self.spec.horizon

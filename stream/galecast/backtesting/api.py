@@ -111,7 +111,7 @@ def _first_scored(files: SiteFiles, warm_up_s: int | None) -> datetime:
     assert files.scada is not None
     first, span, step_s = int(files.scada.time[0]), int(files.scada.time[-1] - files.scada.time[0]), files.site.step_s
     if warm_up_s is None:
-        warm_up_s = min(len(np.unique(files.scada.time)) // 4 * step_s, _LONGEST_WARM_UP_S)
+        warm_up_s = min(len(np.unique(-(-files.scada.time // step_s))) // 4 * step_s, _LONGEST_WARM_UP_S)
     elif warm_up_s > span:
         raise InputError(f"a warm-up of {format_duration(warm_up_s)} leaves none of the readings to score")
     return from_epoch(first + warm_up_s)

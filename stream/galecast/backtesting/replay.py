@@ -1,5 +1,6 @@
 """One model driven through a site's files."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -53,12 +54,14 @@ class Replay:
             if count % _PROGRESS_EVERY == 0:
                 advance(count)
             try:
-                forecasts = self.site.apply(message)
+                gathered = self.site.gather(message)
+                forecasts = [forecast for each in gathered for forecast in self.site.take(each)]
             except Rejected as rejection:
                 self._rejected[rejection.reason] += 1
                 self._first_rejections.setdefault(rejection.reason, str(rejection))
                 continue
-            card.add(message)
+            for each in gathered:
+                card.add(each)
             for forecast in forecasts:
                 self.forecasts += 1
                 for flag in forecast.flags:
@@ -80,5 +83,6 @@ class Replay:
     def _messages(self, every_s: int) -> Iterator[Message]:
         yield from self.files.messages(every_s=every_s)
         scada = self.files.scada
-        if scada and scada.turbine is not None:  # the service's clock would close the last step
-            yield Tick(site=self.site.id, time=from_epoch(int(scada.time[-1])))
+        if scada and (scada.turbine is not None or self.site.settings.sample_every):
+            step_s = self.site.spec.step_s  # the service's clock would close the last step
+            yield Tick(site=self.site.id, time=from_epoch(math.ceil(scada.time[-1] / step_s) * step_s))

@@ -1,14 +1,19 @@
 """One site: messages in, forecasts out."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, Self
+
+import numpy as np
 
 from galecast.engine.forecast.guard import GuardedModel
 from galecast.engine.forecast.publisher import Publisher
 from galecast.engine.forecast.skill import LiveSkill
 from galecast.engine.nwp.runs import Runs
+from galecast.engine.samples.gatherer import Gatherer
 from galecast.engine.scada.conditions import Conditions
 from galecast.engine.scada.measurement import Measurement, conflict, measure, step_of, too_late
 from galecast.engine.scada.recent import RecentReadings
@@ -16,7 +21,7 @@ from galecast.engine.scada.turbines import Turbines
 from galecast.engine.state import snapshot
 from galecast.errors import InputError, Reason, Rejected, SnapshotError
 from galecast.messages.forecast import Forecast
-from galecast.messages.inputs import Message, Reading, Tick, WeatherRun
+from galecast.messages.inputs import Average, Message, Reading, Tick, WeatherRun
 from galecast.settings.site import SiteSettings
 from galecast.times import format_duration, format_time, from_epoch
 from galecast_models.fallback import fallback_prediction
@@ -35,6 +40,7 @@ class Site:
         self.recent = RecentReadings(self.spec)
         self.model = GuardedModel(settings.model, self.spec)
         self.skill = LiveSkill(self.spec)
+        self.samples = Gatherer(site_id, settings)
         self.resets: list[str] = []
         """What `restore` could not keep under changed settings, in words."""
         self.latest: Forecast | None = None
@@ -58,6 +64,13 @@ class Site:
         """The issue time of the newest NWP run that has taken effect, even if it has since run out."""
         return from_epoch(self.runs.newest_issue_s) if self.runs.newest_issue_s else None
 
+    @property
+    def next_step(self) -> int | None:
+        """The step that the site waits to close: the first after the origin that has begun, or else the very next."""
+        origin = self.recent.origin
+        begun = [step for step in self.samples.open_steps | self._turbines.open_steps if step > origin]
+        return min(begun, default=origin + 1 if origin else None)
+
     def missing_inputs(self) -> tuple[str, ...]:
         """What the model needs and the site now lacks: NWP ahead, or measured wind in the last day."""
         present = {"nwp": self.runs.cover(self.recent.origin)[0], "wind_speed": (self.recent.wind_speed >= 0).any()}
@@ -65,10 +78,30 @@ class Site:
 
     def apply(self, message: Message) -> list[Forecast]:
         """Take in a message and return the forecasts to publish, or raise `Rejected` and change nothing."""
+        return [forecast for gathered in self.gather(message) for forecast in self.take(gathered)]
+
+    def gather(self, message: Message) -> Sequence[Message]:
+        """The first half of `apply`: a sample becomes the readings of the steps that it closes. Only `samples` changes.
+
+        A journal of what this returns does not grow with the sample rate.
+        """
         if message.site != self.id:
             raise Rejected(Reason.UNKNOWN_SITE, f"the message is for {message.site!r}, not {self.id!r}")
+        if isinstance(message, Reading) and self.samples.takes(message):
+            return self.samples.add(message, self.recent.origin)
+        if isinstance(message, Tick):
+            return [*self.samples.so_far(step_of(message.time, self.spec.step_s)), message]
+        return [message]
+
+    def take(self, message: Message) -> list[Forecast]:
+        """The second half of `apply`."""
         if isinstance(message, Reading):
-            return self._read_site(message) if message.turbine is None else self._read_turbine(message)
+            read = self._read_site if message.turbine is None else self._read_turbine
+            if not isinstance(message, Average):
+                return read(message)
+            with suppress(Rejected):  # some of a closed step's samples were sent again
+                return read(message)
+            return []
         if isinstance(message, Tick):
             return self._tick(step_of(message.time, self.spec.step_s))
         if isinstance(message, WeatherRun):
@@ -104,7 +137,7 @@ class Site:
             model=self.model.save(),
             skill=self.skill.save(),
         )
-        return snapshot.pack(facts, parts)
+        return snapshot.pack(facts, parts | {"samples": np.frombuffer(self.samples.save(), np.uint8)})
 
     @classmethod
     def restore(cls, site_id: str, settings: SiteSettings, saved: bytes) -> Self:
@@ -134,6 +167,8 @@ class Site:
             self.resets.append(f"the model, which starts again from the last day's readings ({cause})")
             for observation in self.recent.observations() if self.recent.origin else ():
                 self.model.learn(observation, self.runs.weather, late=False)
+        if same_step:
+            self.samples.restore(state["samples"].tobytes())
         if same_step and dict(facts["turbines"]) == settings.turbines:
             self._turbines.restore(part(state, "turbines"))
         elif facts["turbines"]:
@@ -144,14 +179,14 @@ class Site:
             self.resets.append("the live skill scores")
 
     def _read_site(self, reading: Reading) -> list[Forecast]:
-        seen = measure(reading, self.spec.step_s, self.settings.capacity_kw)
+        seen = measure(reading, step_of(reading.time, self.spec.step_s), self.settings.capacity_kw)
         if seen.step > self.recent.origin:
             forecasts = self._close_before(seen.step) + self._advance(seen)
         elif not self.recent.holds(seen.step):
             raise too_late(seen.step, self.spec.step_s)
         else:
             held_kw = self.recent.power_at(seen.step)
-            if held_kw is not None and held_kw != reading.power_kw and reading.power_kw is not None:
+            if held_kw is not None and reading.power_kw not in (held_kw, None) and not reading.corrected:
                 raise conflict(seen.step, self.spec.step_s, held_kw)
             forecasts = self._take([seen])
         self._last_reading = max(self._last_reading, seen.step)
@@ -177,7 +212,11 @@ class Site:
         for seen in measurements:
             if seen.step > self.recent.origin:
                 forecasts += self._advance(seen)
-            elif not math.isnan(seen.power_kw) and self.recent.holds(seen.step):
+            elif not self.recent.holds(seen.step):
+                continue
+            elif seen.corrected and self.recent.power_at(seen.step) is not None:
+                self._correct(seen)
+            elif not math.isnan(seen.power_kw):
                 self._learn_late(seen)
         return forecasts
 
@@ -202,6 +241,14 @@ class Site:
             self._learn(seen, late=True)
         else:
             self.recent.revise(seen.step, seen.power_kw)
+
+    def _correct(self, seen: Measurement) -> None:
+        capacity_kw = self.settings.capacity_kw
+        observation = self._conditions.observe_again(seen)
+        if not self.recent.has(seen.power_kw, observation):
+            self.recent.record(seen.power_kw, observation)
+            self.model.correct(observation, self.runs.weather)
+            self.skill.rescore(seen.step, float(np.clip(seen.power_kw, 0, capacity_kw)), capacity_kw)
 
     def _learn(self, seen: Measurement, *, late: bool) -> None:
         observation = self._conditions.observe(seen, self.runs.speed_at(seen.step), late)

@@ -36,7 +36,8 @@ class SiteFiles:
             yield from runs
             return
         marked = self.scada.fields.get("backfill", np.zeros(1)) > 0
-        readings = self.scada.readings(self.site_id, (self.scada.time % every_s != 0) | marked | history)
+        step_ends = -(-self.scada.time // self.site.step_s) * self.site.step_s
+        readings = self.scada.readings(self.site_id, (step_ends % every_s != 0) | marked | history)
         sent = 0
         for run in runs:
             earlier = int(np.searchsorted(self.scada.time, math.ceil(self.arrival(run).timestamp())))

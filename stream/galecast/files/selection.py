@@ -45,7 +45,7 @@ def select_site(
         table = {} if is_new else settings.sites[site_id].model_dump(exclude_unset=True)
         sites = validate_settings({"sites": {site_id: with_overrides(table, changes)}}).sites
         settings = settings.model_copy(update={"sites": {**settings.sites, **sites}})
-    return Selection(settings, site_id, is_new and "step" not in changes)
+    return Selection(settings, site_id, is_new and changes.keys().isdisjoint(("step", "sample_every")))
 
 
 def with_overrides(table: dict[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:

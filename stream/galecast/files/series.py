@@ -30,10 +30,10 @@ def _instants(seconds: Integers) -> list[datetime]:
 
 @dataclass(frozen=True)
 class ScadaSeries:
-    """A row per step, or per step and turbine, in order of time."""
+    """A row per step or sample, for the site or for each turbine, in order of time."""
 
     time: Integers
-    """Epoch seconds at the end of each step."""
+    """Epoch seconds at the end of each row's interval."""
     fields: dict[str, Floats]
     """By their names in `Reading`. NaN means missing."""
     turbine: Integers | None = None

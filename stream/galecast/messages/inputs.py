@@ -1,7 +1,7 @@
 """The messages that drive a site."""
 
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, TypeAlias, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -54,6 +54,8 @@ Instant = Annotated[
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Kilowatts = Annotated[float, _number()]
 PositiveKilowatts = Annotated[float, _number(0)]
+Measured: TypeAlias = Literal["power_kw", "wind_speed", "wind_direction", "available_kw", "limit_kw"]
+MEASURED: tuple[Measured, ...] = get_args(Measured)
 _Value = TypeVar("_Value")
 Series = Annotated[list[_Value], Field(max_length=MAX_RUN_LENGTH, fail_fast=True)]
 
@@ -72,7 +74,7 @@ class _Message(BaseModel):
 
 
 class Reading(_Message):
-    """One SCADA average."""
+    """One SCADA average: of a step, or of a shorter interval at a site with `sample_every`."""
 
     kind = "reading"
 
@@ -87,10 +89,35 @@ class Reading(_Message):
     limit_kw: PositiveKilowatts | None = Field(None, description="Curtailment set-point.")
     backfill: bool = Field(False, description="Learn from it and publish nothing.")
 
-    @field_validator("backfill", mode="before")
+    corrected: bool = Field(False, description="It replaces a reading that was accepted for the same time.")
+    interval_s: Annotated[float, _number(0)] | None = Field(
+        None, description="The length of a sample's interval, if that is not the site's `sample_every`."
+    )
+
+    @field_validator("backfill", "corrected", mode="before")
     @classmethod
-    def _null_backfill_is_false(cls, value: object) -> object:
+    def _null_is_false(cls, value: object) -> object:
         return False if value is None else value
+
+
+class Signal(Reading):
+    """One field of a reading, from a historian that sends a record for each."""
+
+    kind = "signal"
+
+    field: Measured
+    among: tuple[Measured, ...]
+    """The fields that the feed has."""
+
+
+class Average(Reading):
+    """A step's reading, as a site gathered it from samples or signals. Never read from a topic."""
+
+    kind = "average"
+
+    power_drift_kw: float = 0.0
+    """The mean over the last part of the step, less that over all of it."""
+    wind_drift: float = 0.0
 
 
 class Period(BaseModel):
@@ -174,4 +201,4 @@ class Tick(_Message):
     time: Instant
 
 
-Message: TypeAlias = Reading | Schedule | WeatherRun | Tick
+Message: TypeAlias = Reading | Signal | Average | Schedule | WeatherRun | Tick

@@ -28,6 +28,8 @@ class SiteSettings(Section):
 
     capacity_kw: PositiveFloat
     step: Duration = timedelta(minutes=10)
+    sample_every: Annotated[Duration, Field(gt=timedelta(0))] | None = None
+    sample_hold: Annotated[Duration, Field(le=timedelta(days=1))] | None = None
     horizon: Duration = timedelta(hours=24)
     model: str = DEFAULT_MODEL
     levels: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = Field(
@@ -83,6 +85,14 @@ class SiteSettings(Section):
     def _horizon_is_whole_steps(self) -> Self:
         if not self.step <= self.horizon <= timedelta(hours=72) or self.horizon % self.step:
             raise ValueError("horizon must be a whole number of steps, from one step to 72h")
+        return self
+
+    @model_validator(mode="after")
+    def _samples_are_finer(self) -> Self:
+        if self.sample_every is not None and self.sample_every > self.step:
+            raise ValueError("sample_every cannot be longer than step")
+        if self.sample_hold is not None and self.sample_every is None:
+            raise ValueError("sample_hold needs sample_every")
         return self
 
     @model_validator(mode="after")

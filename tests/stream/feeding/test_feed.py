@@ -4,7 +4,7 @@ import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from galecast.backtesting.api import feed
+from galecast.feeding.api import feed
 from tests.support.exports import lines, wall_clock
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from galecast_models.interface import DAY_S, HOUR_S, ModelSpec
 
-# Both assumed.
+# All assumed.
 _ANCHOR_MINUTES = (5, 10, 20, 30, 45, 60, 90, 120, 180, 240, 360, 540, 720, 1080, 1440, 2160, 2880, 3600, 4320)
 _CASES_PER_LEAD = 4  # origins closer together than a quarter of the lead tell much the same story
+_DRIFT_S = 3 * HOUR_S  # over which a drift within the newest step falls to 1/e
 
 
 class Anchors:
@@ -27,6 +28,8 @@ class Anchors:
         positions = np.interp(np.arange(self.farthest + 1), self.leads, np.arange(len(self)))
         self.positions = np.minimum(positions, np.nextafter(len(self) - 1, 0))
         """For each lead: the anchor before it, plus how far it is toward the next. It stays under the last's index."""
+        self.fading = np.exp(-(np.arange(self.farthest + 1) - 1) * spec.step_s / _DRIFT_S)
+        """For each lead: how much is left of a drift."""
 
     def __len__(self) -> int:
         return len(self.leads)

@@ -67,6 +67,10 @@ class BlendInputs(NamedTuple):
     half_day_cos: float
     weeks_daily_cycle: float
     """Of the outlook's error."""
+    power_drift: float
+    """Where samples show the newest step to have ended, against its mean. This and the next two fade with the lead."""
+    power_drift_by_level: float
+    wind_drift_on_curve: float
 
 
 class SpreadInputs(NamedTuple):
@@ -89,16 +93,19 @@ class SpreadInputs(NamedTuple):
 
 
 # The coefficients that a new site starts from. The rest start from 0.
-BLEND_PRIOR = {"local_gp": 1.0}
+BLEND_PRIOR = {"local_gp": 1.0, "power_drift": 1.0}
 SPREAD_PRIOR = {"centre_variance": 0.45, "jumps_of_30_min": 0.1, "jumps_of_90_min": 0.1, "jumps_of_12_h": 0.1}  # tuned
 _BLEND_COLUMNS, _SPREAD_COLUMNS = len(BlendInputs._fields), len(SpreadInputs._fields)
 
 
 @compiled
 def blend_inputs(
-    ahead: Floats, now: Floats, residuals: Floats, readings: Floats, means: Floats, curve: Floats
+    ahead: Floats, now: Floats, residuals: Floats, readings: Floats, means: Floats, curve: Floats, fading: Floats
 ) -> Floats:
-    """`ahead` and `now` are rows of the outlook, and `residuals` is the local GP's forecast."""
+    """`ahead` and `now` are rows of the outlook, and `residuals` is the local GP's forecast.
+
+    `fading` is how much of a drift is left at each lead.
+    """
     power, wind = readings[READ_POWER, -1], readings[READ_WIND, -1]
     before = _known(readings[READ_POWER, -2], power)
     trend, earlier_trend = power - before, before - _known(readings[READ_POWER, -3], before)
@@ -106,12 +113,14 @@ def blend_inputs(
     gustiness = _log_ratio(means, history.SCALED_JUMP, OVER_90_MIN, _JUMP_FLOOR)
     wind_gustiness = _log_ratio(means, history.WIND_JUMP, OVER_90_MIN, _WIND_JUMP_FLOOR)
     poor_outlook = _log_ratio(means, history.ABSOLUTE_ERROR, OVER_36_H, _ERROR_FLOOR)
-    wind_trend_on_curve = wind_anomaly_on_curve = wind_trend = wind_error = 0.0
+    wind_trend_on_curve = wind_anomaly_on_curve = wind_trend = wind_error = wind_drift_on_curve = 0.0
+    power_drift = _known(readings[history.POWER_DRIFT, -1], 0.0)
     if not np.isnan(wind):
         promised, wind_before = _on_curve(curve, wind), _known(readings[READ_WIND, -2], wind)
         wind_trend_on_curve = promised - _on_curve(curve, wind_before)
         wind_anomaly_on_curve = promised - _on_curve(curve, means[history.WIND, OVER_90_MIN])
         wind_trend = _POWER_PER_SPEED * (wind - wind_before) * slope
+        wind_drift_on_curve = _on_curve(curve, wind + _known(readings[history.WIND_DRIFT, -1], 0.0)) - promised
         wind_error = means[history.WIND_ERROR, OVER_30_MIN]
     on_curve_now, week = _on_curve(curve, now[outlook.WIND] + wind_error), means[:, OVER_7_DAYS]
 
@@ -154,6 +163,9 @@ def blend_inputs(
             half_day_sin=half_day_sin,
             half_day_cos=half_day_cos,
             weeks_daily_cycle=2 * half_cycle,  # a Fourier coefficient is twice the mean product
+            power_drift=fading[lead] * power_drift,
+            power_drift_by_level=fading[lead] * power_drift * (power - _MIDDLING_POWER),
+            wind_drift_on_curve=fading[lead] * wind_drift_on_curve,
         )
         for column in range(_BLEND_COLUMNS):
             table[lead, column] = inputs[column]

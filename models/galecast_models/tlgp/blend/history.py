@@ -48,9 +48,10 @@ ERROR, WIND_ERROR, ABSOLUTE_ERROR = _row("error"), _row("wind_error"), _row("abs
 JUMP, SCALED_JUMP, WIND_JUMP = _row("jump"), _row("scaled_jump"), _row("wind_jump")
 ERROR_DAY_SIN, ERROR_DAY_COS = _row("error_day_sin"), _row("error_day_cos")
 ERROR_HALF_DAY_SIN, ERROR_HALF_DAY_COS = _row("error_half_day_sin"), _row("error_half_day_cos")
+_NEVER_NEGATIVE = [POWER, ROOT, WIND, ABSOLUTE_ERROR, JUMP, SCALED_JUMP, WIND_JUMP]
 
-_SERIES = ("power", "wind", "queued")
-READ_POWER, READ_WIND, QUEUED = range(len(_SERIES))
+_SERIES = ("power", "wind", "queued", "power_drift", "wind_drift")
+READ_POWER, READ_WIND, QUEUED, POWER_DRIFT, WIND_DRIFT = range(len(_SERIES))
 """The rows of `History.readings`. `QUEUED` is 1 for a reading that the weather stage has yet to learn."""
 
 
@@ -88,6 +89,30 @@ class History(ArrayState):
         """Fill in a late reading. The running means go without it."""
         reading = self.readings[:, -1 - age]
         reading[READ_POWER], reading[READ_WIND], reading[QUEUED] = power, wind_speed, 1
+
+    def correct(self, age: int, power: float, wind_speed: float, expected: Floats) -> None:
+        """Replace a reading, and its part in the running means. `expected` is the outlook at it and at the next step."""
+        ages = [later for later in (age, age - 1) if 0 <= later < self.readings.shape[1] - 1]
+
+        def parts() -> list[Floats]:
+            bias = self._sums[ERROR, OVER_36_H] / self._weights[ERROR, OVER_36_H]
+            return [np.array(_quantities(self.readings, -1 - own, expected[age - own], bias)) for own in ages]
+
+        before = parts()
+        self.insert(age, power, wind_speed)
+        self.readings[[POWER_DRIFT, WIND_DRIFT], -1 - age] = 0
+        for own, old, new in zip(ages, before, parts(), strict=True):
+            self._sums += np.outer(np.nan_to_num(new - old), self._kept**own)
+        # A late or distrusted reading had no part in some of them, so too much may have been taken out.
+        self._sums[_NEVER_NEGATIVE] = np.maximum(self._sums[_NEVER_NEGATIVE], 0)
+
+    def power_before(self, age: int, otherwise: float) -> float:
+        earlier = self.readings[READ_POWER, : -1 - age]
+        return float(np.append(otherwise, earlier[~np.isnan(earlier)])[-1])
+
+    def note_drift(self, power_drift: float, wind_drift: float) -> None:
+        """Of the newest reading."""
+        self.readings[POWER_DRIFT, -1], self.readings[WIND_DRIFT, -1] = power_drift, wind_drift
 
     def withdraw(self, count: int) -> None:
         """Keep the newest readings from the weather stage, if it has not had them yet."""
@@ -133,10 +158,23 @@ def _add(
             readings[row, i] = readings[row, i + gap] if i + gap <= last else np.nan
     readings[READ_POWER, last], readings[READ_WIND, last], readings[QUEUED, last] = power, wind, trusted
 
-    before = readings[READ_POWER, last - 1]
+    values = _quantities(readings, last, expected, sums[ERROR, OVER_36_H] / weights[ERROR, OVER_36_H])
+    for span in range(len(kept) if trusted else OVER_36_H):
+        decay = max(kept[span] ** gap, _LEAST_DECAY)
+        for quantity, value in enumerate(values):
+            if not np.isnan(value):
+                sums[quantity, span] = decay * sums[quantity, span] + value
+                weights[quantity, span] = decay * weights[quantity, span] + 1
+
+
+@compiled
+def _quantities(readings: Floats, place: int, expected: Floats, bias: float) -> Quantities:
+    """What one reading adds to the means. `bias` is the outlook's error of late."""
+    power, wind = readings[READ_POWER, place], readings[READ_WIND, place]
+    before = readings[READ_POWER, place - 1]
     error, jump, level = power - expected[outlook.POWER], abs(power - before), (power + before) / 2
-    swing = error - sums[ERROR, OVER_36_H] / weights[ERROR, OVER_36_H]
-    values = Quantities(
+    swing = error - bias
+    return Quantities(
         power=power,
         root=np.sqrt(power),
         wind=wind,
@@ -145,15 +183,9 @@ def _add(
         absolute_error=abs(error),
         jump=jump,
         scaled_jump=jump / np.sqrt(level * (1 - level) + LEAST_VARIANCE),
-        wind_jump=abs(wind - readings[READ_WIND, last - 1]),
+        wind_jump=abs(wind - readings[READ_WIND, place - 1]),
         error_day_sin=swing * expected[outlook.DAY_SIN],
         error_day_cos=swing * expected[outlook.DAY_COS],
         error_half_day_sin=swing * expected[outlook.HALF_DAY_SIN],
         error_half_day_cos=swing * expected[outlook.HALF_DAY_COS],
     )
-    for span in range(len(kept) if trusted else OVER_36_H):
-        decay = max(kept[span] ** gap, _LEAST_DECAY)
-        for quantity, value in enumerate(values):
-            if not np.isnan(value):
-                sums[quantity, span] = decay * sums[quantity, span] + value
-                weights[quantity, span] = decay * weights[quantity, span] + 1

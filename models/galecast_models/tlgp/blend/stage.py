@@ -60,7 +60,7 @@ class Blend:
         now, readings, means = present
         positions, power = self._anchors.positions[lead : lead + len(ahead)], readings[READ_POWER, -1]
         has_weather = ahead[:, KNOWN]
-        blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve)
+        blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve, self._anchors.fading[lead:])
         centres = _centres(power, self._centre.predict(blend_inputs, positions, has_weather))
         spread_inputs = features.spread_inputs(ahead, now, centres, readings, means)
         summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, positions, has_weather))

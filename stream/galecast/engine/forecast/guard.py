@@ -47,6 +47,13 @@ class GuardedModel:
             self._count(error)
             self._failed_here = True
 
+    def correct(self, observation: Observation, weather: Weather) -> None:
+        try:
+            self._model.correct(observation, weather)
+        except Exception as error:
+            self._count(error)
+            self._failed_here = True
+
     def forecast(self, weather: Weather, *, count: bool) -> Prediction | None:
         """The model's prediction, or None if it has failed at this origin. Without `count`, nothing changes."""
         if self._failed_here:

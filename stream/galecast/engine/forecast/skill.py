@@ -6,11 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from galecast_models.compiled import compiled
-from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
+from galecast_models.interface import DAY_S, HOUR_S, Floats, ModelSpec
+from galecast_models.state import ArrayState
 
 LEADS_S = (HOUR_S, 4 * HOUR_S, 12 * HOUR_S, DAY_S)
 HALF_LIFE_S = 7 * DAY_S
+_LEAST_WEIGHT = 1e-9  # what rounding leaves of a lone case that was withdrawn
 _TARGET, _PERSISTENCE, _QUANTILES = range(3)  # columns of a forecast that awaits its reading
+_CASE, _OUTCOME = _TARGET, -1  # where a forecast that has been scored differs from that: its number, and its reading
+_CASES = 2**24  # at which their numbers wrap round, as single precision holds no more
 _WEIGHT, _ERROR, _PERSISTENCE_ERROR, _COVERED = range(4)  # columns of the running sums
 
 
@@ -26,8 +30,10 @@ class LeadSkill(NamedTuple):
     """For each level, from the narrowest."""
 
 
-class LiveSkill:
+class LiveSkill(ArrayState):
     """Scores published forecasts as their readings come, and forgets old ones."""
+
+    _saved = ("_waiting", "_sums", "_medians", "_scored", "_cases")
 
     def __init__(self, spec: ModelSpec) -> None:
         self._step_s = spec.step_s
@@ -36,20 +42,34 @@ class LiveSkill:
         self._waiting = np.zeros((self.leads.sum(), _QUANTILES + len(spec.quantiles)))  # a ring for each lead
         self._sums = np.zeros((len(self.leads), _COVERED + len(spec.quantiles) // 2))
         self._medians = np.full((spec.steps(DAY_S) + 1, 1 + len(self.leads)), np.nan)  # a ring; column 0 is the step
+        self._scored = np.full((len(self._medians), len(self.leads), self._waiting.shape[1] + 1), np.nan, np.float32)
+        self._cases = np.zeros(len(self.leads), np.int64)
 
     def expect(self, origin: int, power_kw: float, quantiles_kw: Floats) -> None:
         _expect(self._waiting, self.leads, origin, power_kw, quantiles_kw)
 
     def score(self, step: int, power_kw: float, capacity_kw: float) -> None:
         """Call at each new origin, before `expect`."""
-        _score(self._waiting, self._sums, self._medians, self.leads, step, power_kw, capacity_kw, self._decay)
+        past = self._medians[step % len(self._medians)], self._scored[step % len(self._medians)]
+        _score(self._waiting, self._sums, self._cases, *past, self.leads, step, power_kw, capacity_kw, self._decay)
+
+    def rescore(self, step: int, power_kw: float, capacity_kw: float) -> None:
+        """Score a step of the last day against another reading, or with NaN against none."""
+        if self._medians[step % len(self._medians), 0] != step:
+            return
+        for total, cases, row in zip(self._sums, self._cases, self._scored[step % len(self._medians)], strict=True):
+            if not np.isnan(row[_CASE]):
+                weight = self._decay ** ((cases - int(row[_CASE])) % _CASES)
+                _count(total, row.astype(float), float(row[_OUTCOME]), capacity_kw, -weight)
+                row[_OUTCOME] = power_kw
+                _count(total, row.astype(float), float(row[_OUTCOME]), capacity_kw, weight)
 
     def summary(self) -> list[LeadSkill]:
         """The leads that have been scored."""
         return [
             LeadSkill(lead * self._step_s, weight, error / weight, naive / weight, tuple(n / weight for n in covered))
             for lead, (weight, error, naive, *covered) in zip(self.leads.tolist(), self._sums.tolist(), strict=True)
-            if weight > 0
+            if weight > _LEAST_WEIGHT
         ]
 
     def past_medians_kw(self, origin: int) -> Floats:
@@ -57,12 +77,6 @@ class LiveSkill:
         steps = np.arange(origin + 1 - len(self._medians), origin + 1)
         rows = self._medians[steps % len(self._medians)]
         return np.where(rows[:, 0] == steps, rows[:, 1:].T, np.nan)
-
-    def save(self) -> Arrays:
-        return {"waiting": self._waiting.copy(), "sums": self._sums.copy(), "medians": self._medians.copy()}
-
-    def restore(self, state: Arrays) -> None:
-        self._waiting, self._sums, self._medians = (state[name].copy() for name in ("waiting", "sums", "medians"))
 
 
 @compiled
@@ -80,28 +94,43 @@ def _expect(waiting: Floats, leads: NDArray[np.int64], origin: int, power_kw: fl
 def _score(
     waiting: Floats,
     sums: Floats,
+    cases: NDArray[np.int64],
     medians: Floats,
+    scored: NDArray[np.float32],
     leads: NDArray[np.int64],
     step: int,
     power_kw: float,
     capacity_kw: float,
     decay: float,
 ) -> None:
-    levels = sums.shape[1] - _COVERED
-    middle = _QUANTILES + levels
-    past = medians[step % len(medians)]
-    past[0] = step
+    """`medians` and `scored` are the step's own rows."""
+    middle = _QUANTILES + sums.shape[1] - _COVERED
+    medians[0] = step
     start = 0
     for index, lead in enumerate(leads):
-        row, total = waiting[start + step % lead], sums[index]
+        row, total, kept = waiting[start + step % lead], sums[index], scored[index]
         start += lead
-        past[1 + index] = row[middle] if row[_TARGET] == step else np.nan
-        if np.isnan(past[1 + index] + power_kw + row[_PERSISTENCE]):
+        medians[1 + index] = row[middle] if row[_TARGET] == step else np.nan
+        kept[_CASE] = np.nan
+        if np.isnan(medians[1 + index] + power_kw + row[_PERSISTENCE]):
             continue
         for column in range(len(total)):
             total[column] *= decay
-        total[_WEIGHT] += 1
-        total[_ERROR] += abs(power_kw - row[middle]) / capacity_kw
-        total[_PERSISTENCE_ERROR] += abs(power_kw - row[_PERSISTENCE]) / capacity_kw
-        for level in range(levels):
-            total[_COVERED + level] += row[middle - 1 - level] <= power_kw <= row[middle + 1 + level]
+        _count(total, row, power_kw, capacity_kw, 1.0)
+        cases[index] = (cases[index] + 1) % _CASES
+        for column in range(len(row)):
+            kept[column] = row[column]
+        kept[_CASE], kept[_OUTCOME] = cases[index], power_kw
+
+
+@compiled
+def _count(total: Floats, row: Floats, power_kw: float, capacity_kw: float, weight: float) -> None:
+    if np.isnan(power_kw):
+        return
+    levels = len(total) - _COVERED
+    middle = _QUANTILES + levels
+    total[_WEIGHT] += weight
+    total[_ERROR] += weight * abs(power_kw - row[middle]) / capacity_kw
+    total[_PERSISTENCE_ERROR] += weight * abs(power_kw - row[_PERSISTENCE]) / capacity_kw
+    for level in range(levels):
+        total[_COVERED + level] += weight * (row[middle - 1 - level] <= power_kw <= row[middle + 1 + level])

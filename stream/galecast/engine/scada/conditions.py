@@ -23,6 +23,7 @@ class Conditions:
 
     def __init__(self, settings: SiteSettings) -> None:
         self._spec = spec = settings.spec
+        self._capacity_kw = settings.capacity_kw
         self.ramp_steps = spec.steps(settings.ramp_span.total_seconds())
         self.restrictions = Restrictions(settings)
         self.sensors = Sensors(spec)
@@ -49,7 +50,18 @@ class Conditions:
                 (Flag.TURBINES_MISSING, seen.turbines_missing),
             )
             self.flags = [flag for flag, has_cause in causes if has_cause]
-        return Observation(seen.step, math.nan if stuck else share, wind_speed, seen.wind_direction, censored)
+        return self._observation(seen, math.nan if stuck else share, wind_speed, censored)
+
+    def observe_again(self, seen: Measurement) -> Observation:
+        """A corrected reading has been vouched for, so the signs of a fault are not looked for."""
+        share, censored = self.restrictions.possible(seen)
+        self.restrictions.declare(seen)
+        return self._observation(seen, share, seen.wind_speed, censored)
+
+    def _observation(self, seen: Measurement, share: float, wind_speed: float, censored: bool) -> Observation:
+        power_drift = 0.0 if censored else seen.power_drift_kw / self._capacity_kw
+        wind_drift = 0.0 if math.isnan(wind_speed) else seen.wind_drift
+        return Observation(seen.step, share, wind_speed, seen.wind_direction, censored, power_drift, wind_drift)
 
     def learn_day(self, recent: RecentReadings, runs: Runs) -> None:
         explained = self.sensors.nwp_curve.levels(runs.speeds(recent.origin + 1 - recent.length, recent.length))

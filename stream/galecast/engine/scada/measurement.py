@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from galecast.errors import Reason, Rejected
-from galecast.messages.inputs import Reading
+from galecast.messages.inputs import Average, Reading
 from galecast.times import format_duration, format_time, from_epoch
 
 # All assumed.
@@ -29,21 +29,27 @@ class Measurement(NamedTuple):
     publish: bool = True
     turbine_at_limit: bool = False
     turbines_missing: bool = False
+    corrected: bool = False
+    power_drift_kw: float = 0.0
+    wind_drift: float = 0.0
 
 
-def measure(reading: Reading, step_s: int, rated_kw: float) -> Measurement:
+def measure(reading: Reading, step: int, rated_kw: float) -> Measurement:
     """Raises `Rejected`. A wind that cannot be counts as missing, so that the power is still used."""
     power_kw, speed, direction = reading.power_kw, reading.wind_speed, reading.wind_direction
     if power_kw is not None and not LOWEST_POWER <= power_kw / rated_kw <= HIGHEST_POWER:
         raise Rejected(Reason.POWER_OUT_OF_RANGE, f"{power_kw:g} kW from a capacity of {rated_kw:g} kW")
     return Measurement(
-        step_of(reading.time, step_s),
+        step,
         math.nan if power_kw is None else power_kw,
         speed if speed is not None and 0 <= speed <= HIGHEST_WIND_SPEED else math.nan,
         direction % 360 if direction is not None and abs(direction) <= 360 else math.nan,
         math.nan if reading.available_kw is None else reading.available_kw,
         math.nan if reading.limit_kw is None else reading.limit_kw,
         not reading.backfill,
+        corrected=reading.corrected,
+        power_drift_kw=reading.power_drift_kw if isinstance(reading, Average) else 0.0,
+        wind_drift=reading.wind_drift if isinstance(reading, Average) else 0.0,
     )
 
 
@@ -52,7 +58,8 @@ def step_of(time: datetime, step_s: int) -> int:
     nearest = round(steps)
     if abs(steps - nearest) > SNAP_STEPS:
         grid = format_duration(step_s)
-        raise Rejected(Reason.OFF_GRID, f"{format_time(time)} is too far from the site's {grid} steps")
+        advice = "if readings come more often than that, set sample_every"
+        raise Rejected(Reason.OFF_GRID, f"{format_time(time)} is too far from the site's {grid} steps: {advice}")
     return nearest
 
 
@@ -74,4 +81,8 @@ def too_late(step: int, step_s: int) -> Rejected:
 
 def conflict(step: int, step_s: int, held_kw: float) -> Rejected:
     time = format_time(from_epoch(step * step_s))
-    return Rejected(Reason.CONFLICT, f"{time} already has a reading, of {held_kw:g} kW")
+    return Rejected(Reason.CONFLICT, f'{time} already has a reading, of {held_kw:g} kW: "corrected": true replaces it')
+
+
+def unknown_turbine(name: str | None) -> Rejected:
+    return Rejected(Reason.UNKNOWN_TURBINE, f"{name!r} is not among the site's turbines")

@@ -34,10 +34,15 @@ class RecentReadings:
         power = self.power_kw.item(step - self.origin - 1)
         return None if math.isnan(power) else power
 
+    def has(self, power_kw: float, observation: Observation) -> bool:
+        """Whether recording it would change nothing."""
+        column = (power_kw, observation.power, observation.wind_speed, observation.censored)
+        return np.array_equal(self._series[:, observation.step - self.origin - 1], column, equal_nan=True)
+
     def record(self, power_kw: float, observation: Observation) -> None:
-        step, possible, wind_speed, _, censored = observation
-        _record(self._series, step - self.origin, power_kw, possible, wind_speed, censored)
-        self.origin = max(self.origin, step)
+        ahead = observation.step - self.origin
+        _record(self._series, ahead, power_kw, observation.power, observation.wind_speed, observation.censored)
+        self.origin = max(self.origin, observation.step)
 
     def revise(self, step: int, power_kw: float) -> None:
         self.power_kw[step - self.origin - 1] = power_kw

@@ -14,9 +14,10 @@ from galecast.engine.scada.measurement import (
     in_service_kw,
     is_at_limit,
     measure,
+    step_of,
     too_late,
+    unknown_turbine,
 )
-from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import Reading
 from galecast.settings.site import SiteSettings
 from galecast_models.interface import DAY_S, Arrays
@@ -40,6 +41,10 @@ class _Sums(NamedTuple):
     north: float
     live: float
     """How many of the readings were not backfill."""
+    power_drift_kw: float
+    wind_drift: float
+    corrections: float
+    """Since the step was last closed."""
 
 
 class Turbines:
@@ -61,10 +66,12 @@ class Turbines:
         """The reading's step, and the steps that it closes. `newest` is the site's newest step, open or closed."""
         place = self._places.get(reading.turbine or "")
         if place is None:
-            raise Rejected(Reason.UNKNOWN_TURBINE, f"{reading.turbine!r} is not among the site's turbines")
-        part = measure(reading, self._step_s, self._rated_kw.item(place))
+            raise unknown_turbine(reading.turbine)
+        part = measure(reading, step_of(reading.time, self._step_s), self._rated_kw.item(place))
         if part.step <= newest - len(self._steps):
             raise too_late(part.step, self._step_s)
+        if part.corrected and self._held(part.step, place) > _NULL:
+            return part.step, self._correct(part, place)
         if self._is_repeat(part, place):
             return part.step, []
         closed = self.close(part.step) if part.step > newest else []
@@ -76,7 +83,10 @@ class Turbines:
         """Close the open steps up to `last`, oldest first."""
         steps = sorted(step for step in self.open_steps if step <= last)
         self.open_steps.difference_update(steps)
-        return [self._total(step) for step in steps]
+        totals = [self._total(step) for step in steps]
+        for step in steps:
+            self._sums[step % len(self._steps), _Sums._fields.index("corrections")] = 0
+        return totals
 
     def save(self) -> Arrays:
         arrays = {"declared_kw": self._declared_kw, "steps": self._steps, "heard": self._heard, "sums": self._sums}
@@ -92,10 +102,31 @@ class Turbines:
     def _fingerprint(self, power_kw: float, place: int) -> int:
         return _NULL if math.isnan(power_kw) else round(power_kw / self._rated_kw.item(place) * _UNITS_OF_RATED)
 
+    def _held(self, step: int, place: int) -> int:
+        slot = step % len(self._steps)
+        return int(self._heard.item(slot, place)) if self._steps[slot] == step else _UNHEARD
+
+    def _correct(self, part: Measurement, place: int) -> list[Measurement]:
+        """Only the turbine's power is remembered, so only that can be replaced."""
+        slot, rated_kw = part.step % len(self._steps), self._rated_kw.item(place)
+        held, corrected = self._held(part.step, place), self._fingerprint(part.power_kw, place)
+        if corrected == held:
+            return []
+        change = dict.fromkeys(_Sums._fields, 0.0) | {"corrections": 1, "power_kw": -held * rated_kw / _UNITS_OF_RATED}
+        if corrected == _NULL:
+            change["available_kw"], change["limit_kw"] = -self._declared_kw[:, place]
+        else:
+            change["power_kw"] += part.power_kw
+        self._sums[slot] += _Sums(**change)
+        self._heard[slot, place] = corrected
+        if part.step in self.open_steps:
+            return []
+        self.open_steps.add(part.step)
+        return self.close(part.step)
+
     def _is_repeat(self, part: Measurement, place: int) -> bool:
         """Raises `Rejected` for a second, different power."""
-        slot = part.step % len(self._steps)
-        held = self._heard.item(slot, place) if self._steps[slot] == part.step else _UNHEARD
+        held = self._held(part.step, place)
         if held != _UNHEARD and self._fingerprint(part.power_kw, place) in (held, _NULL):
             return True
         if held > _NULL:
@@ -125,6 +156,9 @@ class Turbines:
             east=math.sin(angle) if has_angle else 0,
             north=math.cos(angle) if has_angle else 0,
             live=part.publish,
+            power_drift_kw=part.power_drift_kw,
+            wind_drift=part.wind_drift,
+            corrections=part.corrected,
         )
         return bool(self._heard[slot].min() > _UNHEARD)
 
@@ -138,7 +172,7 @@ class Turbines:
         available_kw, rated_kw = heard_kw + missing_kw, float(self._rated_kw.sum())
         # Turbines that are silent during a planned outage are taken to be the ones that are out.
         running_kw = max(heard_kw, min(available_kw, self._planned_kw(step) / self._capacity_kw * rated_kw))
-        if heard_kw:
+        if heard_kw > 0 and not missing.all():
             # Scaled up from next to nothing in service, a little power would become more than any site has.
             scaled_kw = power_kw * (running_kw / heard_kw)
             power_kw = min(max(scaled_kw, LOWEST_POWER * rated_kw), HIGHEST_POWER * rated_kw)
@@ -155,4 +189,7 @@ class Turbines:
             publish=sums.live > 0,
             turbine_at_limit=sums.at_limit > 0,
             turbines_missing=missing_kw > 0 and not missing.all(),
+            corrected=sums.corrections > 0,
+            power_drift_kw=sums.power_drift_kw * running_kw / heard_kw if heard_kw > 0 else 0.0,
+            wind_drift=sums.wind_drift / max(sums.anemometers, 1),
         )

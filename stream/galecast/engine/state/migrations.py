@@ -114,6 +114,10 @@ def _snapshot_from_1(facts: dict[str, Any], arrays: Arrays) -> None:
         _split(arrays, curve, curve, "level scatter readings")
     raised = zip(_FLAGS.split(), arrays.pop("conditions/raised"), strict=True)
     arrays["conditions/flags"] = pack_names([flag for flag, is_raised in raised if is_raised])
+    steps, leads = len(arrays["skill/medians"]), len(arrays["skill/sums"])
+    arrays["skill/scored"] = np.full((steps, leads, 3 + len(facts["quantiles"])), np.nan, np.float32)
+    arrays["skill/cases"] = np.zeros(leads, np.int64)
+    arrays["samples"] = np.zeros(0, np.uint8)
     if facts["model"] == "tlgp":
         _tlgp_from_1(arrays, "model/model")
         if "model/refit/likeness" in arrays:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from galecast.engine.doubts import A_THOUSANDTH
 from galecast.engine.scada.measurement import HIGHEST_POWER, LOWEST_POWER
 from galecast.errors import InputError
 from galecast.files.account import Account, counted, is_systematic
@@ -13,7 +14,6 @@ from galecast.settings.site import SiteSettings
 from galecast_models.interface import DAY_S, Floats
 
 _OUTLIERS = 0.1  # more rows out of range than this share are a wrong unit or capacity
-_A_THOUSANDTH = HIGHEST_POWER / 1000  # all that MW can reach when it is read as kW
 _LOW_PEAK, _LONG_ENOUGH_S = 0.2, 7 * DAY_S  # a week seldom passes without a fifth of capacity
 _TINY_PEAK = 0.01
 _FULL_FARM = 0.95  # the quantile of how many turbines report at once
@@ -47,7 +47,7 @@ def check_scale(rows: Rows, capacity_kw: Floats | float, unit_is_set: bool, acco
     found = f"power stays near {100 * peak:.2g}% of capacity or below (its highest is {np.nanmax(power_kw):,.6g} kW)"
     is_long = np.ptp(rows.time) >= _LONG_ENOUGH_S
     is_tiny = peak <= _TINY_PEAK and len(share) >= max(3, np.sum(power_kw <= 0) / 4)
-    if is_tiny and (is_long or (peak <= _A_THOUSANDTH and not unit_is_set)):
+    if is_tiny and (is_long or (peak <= A_THOUSANDTH and not unit_is_set)):
         raise InputError(f"{account.name}: {found}, as if MW were read as kW: {_ADVICE}")
     if is_tiny or (is_long and peak < _LOW_PEAK):
         account.warn(f"{found}: {_ADVICE}")

@@ -74,7 +74,7 @@ class ScadaFile:
         clock, usable = self.timeline.resolve(self._settings.date_order, of_all, groups[0], fields[0][0]["power_kw"])
         if not usable.any():
             raise InputError(f"{self._extract.path} has no usable row: {'; '.join(self._account.problem_lines())}")
-        step_s = usual_step(clock[usable], groups[0][usable], default_step_s)
+        step_s = usual_step(clock[usable], groups[0][usable], default_step_s, self._site.sample_every)
         length = np.full(len(clock), step_s)
         is_energy = [self._unit(c.headings["power_kw"], "power_kw").quantity == "energy" for c in self._channels]
         if any(is_energy):  # mean power is right over any length, but energy is not

@@ -14,7 +14,7 @@ from galecast.files.rows import Rows, sort_without_repeats
 from galecast.files.scada.columns import SECTION
 from galecast.files.scada.farm import check_scale, sum_turbines, within_capacity
 from galecast.files.scada.file import WHOLE_SITE, ScadaFile
-from galecast.files.scada.steps import DEFAULT_STEP_S, average, snap
+from galecast.files.scada.steps import DEFAULT_STEP_S, average, snap, stated_intervals
 from galecast.files.series import ScadaSeries
 from galecast.files.times.timeline import order_of_all
 from galecast.messages.clock import CLOCK_TOLERANCE
@@ -56,9 +56,10 @@ class ScadaFiles:
         rows = self._of_this_site(self.rows, site)
         rated_kw = np.array([site.turbines.get(name, site.capacity_kw) for name in self.turbines])
         rows = self._not_empty(within_capacity(rows, rated_kw[rows.group], account))
-        rows = self._not_empty(snap(rows, site.step_s, account))
+        rows = self._not_empty(snap(rows, site.step_s, account, keep_finer=site.sample_every is not None))
         rows = sort_without_repeats(rows, [rows.time, rows.group], rows.fields["power_kw"], _REPEATS, account)
-        rows = self._not_empty(average(rows, site.step_s, account))
+        if site.sample_every is None:
+            rows = self._not_empty(average(rows, site.step_s, account))
         by_turbine = bool(site.turbines) and self.turbines != (WHOLE_SITE,)
         if not by_turbine and len(present := np.unique(rows.group)) > 1:
             rows = sum_turbines(rows, [self.turbines[group] for group in present], site, account)
@@ -66,7 +67,9 @@ class ScadaFiles:
             rows = self._not_empty(within_capacity(rows, site.capacity_kw, account, summed))
         check_scale(rows, rated_kw[rows.group], site.scada_file.power_unit is not None, account)
         self._sum_up(rows, site, by_turbine)
-        return ScadaSeries(rows.time, rows.fields, rows.group if by_turbine else None, self.turbines)
+        return ScadaSeries(
+            rows.time, rows.fields | stated_intervals(rows, site), rows.group if by_turbine else None, self.turbines
+        )
 
     def _of_this_site(self, rows: Rows, site: SiteSettings) -> Rows:
         if self.turbines == (WHOLE_SITE,):
@@ -92,9 +95,10 @@ class ScadaFiles:
         first, last = rows.time[0], rows.time[-1]
         turbines = f" of {counted(len(np.unique(rows.group)), 'turbine')}" if by_turbine else ""
         self.account.headline = (
-            f"SCADA {self.account.name}: {counted(len(rows), 'reading')}{turbines}, "
+            f"SCADA {self.account.name}: {counted(len(rows), 'sample' if site.sample_every else 'reading')}{turbines}, "
             f"step {format_duration(site.step_s)}, {minute(first)} to {minute(last)}"
         )
-        with_power = len(np.unique(rows.time[~np.isnan(rows.fields["power_kw"])]))
-        if missing := int((last - first) // site.step_s + 1 - with_power):
+        steps = -(-rows.time // site.step_s)
+        with_power = len(np.unique(steps[~np.isnan(rows.fields["power_kw"])]))
+        if missing := int(steps[-1] - steps[0] + 1 - with_power):
             self.account.note(f"power is missing at {counted(missing, 'step')} of that span")

@@ -1,5 +1,8 @@
 """From a file's own step to the site's."""
 
+import math
+from datetime import timedelta
+
 import numpy as np
 
 from galecast.engine.scada.measurement import SNAP_STEPS
@@ -7,6 +10,7 @@ from galecast.errors import InputError
 from galecast.files.account import Account, is_systematic
 from galecast.files.rows import Rows, starts_of
 from galecast.files.series import Integers, Mask
+from galecast.settings.site import SiteSettings
 from galecast.times import format_duration
 from galecast_models.interface import Floats
 
@@ -19,7 +23,7 @@ _GROUP_SPAN_S = 2**34  # longer than any file, so that a turbine and a time make
 _TOO_COARSE = "a step can be 1h at most. If another column has the time of day, set scada_file.time to both"
 
 
-def usual_step(time: Integers, group: Integers, site_step_s: int | None) -> int:
+def usual_step(time: Integers, group: Integers, site_step_s: int | None, sample_every: timedelta | None) -> int:
     """The commonest gap between a turbine's rows, once a logger's jitter is rounded away."""
     order = np.lexsort([time, group])
     gaps = np.diff(time[order])[np.diff(group[order]) == 0]
@@ -28,14 +32,16 @@ def usual_step(time: Integers, group: Integers, site_step_s: int | None) -> int:
         gaps[np.abs(gaps / step_s - 1) <= 0.1] = step_s
     lengths, counts = np.unique(gaps, return_counts=True)
     if not len(gaps):
-        return site_step_s or DEFAULT_STEP_S
+        return math.ceil(sample_every.total_seconds()) if sample_every else site_step_s or DEFAULT_STEP_S
     usual = int(lengths[counts.argmax()])
+    if sample_every and (counts.max() < len(gaps) / 2 or usual < (site_step_s or 0)):
+        return usual if counts.max() >= len(gaps) / 2 else math.ceil(sample_every.total_seconds())
     if counts.max() < len(gaps) / 2 and np.median(gaps) < _ROUND_STEPS[0]:  # a historian logs when a value changes
         return round(float(gaps[gaps < DEFAULT_STEP_S].mean()))
     if site_step_s is None or usual == site_step_s:
         return usual
     steps = time / site_step_s
-    mostly_on_grid = np.mean(np.abs(steps - steps.round()) <= SNAP_STEPS) > 0.7
+    mostly_on_grid = np.mean(np.abs(steps - steps.round()) < 0.99 * SNAP_STEPS) > 0.7  # quarter hours are no jitter
     is_plain = counts.max() >= max(_ENOUGH_GAPS, len(gaps) / 2) and not (usual < site_step_s and mostly_on_grid)
     return site_step_s if mostly_on_grid and not is_plain else usual
 
@@ -55,8 +61,11 @@ def interval_lengths(time: Integers, group: Integers, usual_s: int, are_starts: 
     return lengths
 
 
-def snap(rows: Rows, step_s: int, account: Account) -> Rows:
-    """Move times that are a little off their grid onto it. Rows finer than the step keep their own grid."""
+def snap(rows: Rows, step_s: int, account: Account, *, keep_finer: bool) -> Rows:
+    """Move times that are a little off their grid onto it. Rows finer than the step keep their own grid.
+
+    With `keep_finer` those are samples, whose times the service would take as they are.
+    """
     length = rows.time - rows.since
     if (length > step_s * (1 + SNAP_STEPS)).any():
         longest, step = format_duration(int(length.max())), format_duration(step_s)
@@ -65,7 +74,7 @@ def snap(rows: Rows, step_s: int, account: Account) -> Rows:
     grid = np.where(_is_finer(rows, step_s), length, step_s)
     nearest = (rows.time + grid // 2) // grid * grid
     off_grid = np.abs(rows.time - nearest) > SNAP_STEPS * grid
-    time = np.where(off_grid | (grid < _ROUND_STEPS[0]), rows.time, nearest)
+    time = np.where(off_grid | (grid < (step_s if keep_finer else _ROUND_STEPS[0])), rows.time, nearest)
     off_grid &= grid == step_s
     if is_systematic(off_grid):
         # Hourly data from a half-hour zone, say. Moving forward shows no forecast anything from its future.
@@ -82,6 +91,7 @@ def average(rows: Rows, step_s: int, account: Account) -> Rows:
         return rows
     lengths = " and ".join(map(format_duration, np.unique((rows.time - rows.since)[finer]).tolist()))
     account.note(f"rows every {lengths} are averaged up to the {format_duration(step_s)} step")
+    account.note("set sample_every to pass them on as samples, which improves the first steps of a forecast")
     end = -(-rows.time // step_s) * step_s
     order = np.lexsort([rows.group, end])
     rows, end = rows.take(order), end[order]
@@ -93,6 +103,16 @@ def average(rows: Rows, step_s: int, account: Account) -> Rows:
     fields["power_kw"][np.bincount(bins, seconds * ~np.isnan(rows.fields["power_kw"])) < _LEAST_COVER * step_s] = np.nan
     account.count("skipped: in a step that is less than half covered", rows.place, thin[bins])
     return Rows(end[starts], end[starts] - step_s, rows.group[starts], rows.place[starts], fields).take(~thin)
+
+
+def stated_intervals(rows: Rows, site: SiteSettings) -> dict[str, Floats]:
+    """The field that gives samples their length, if the file is regular and coarser than `sample_every`."""
+    if site.sample_every is None:
+        return {}
+    length = rows.time - rows.since
+    is_coarser = length > 1.5 * site.sample_every.total_seconds()
+    is_regular = np.mean(rows.time % length == 0) > 0.9
+    return {"interval_s": np.where(is_coarser, length, np.nan)} if is_regular and is_coarser.any() else {}
 
 
 def mean_by_bin(field: str, values: Floats, bins: Integers, weights: Floats) -> Floats:

@@ -40,7 +40,7 @@ def engine_settings(settings: SiteSettings) -> dict[str, Any]:
 
 
 def _as_text(value: object) -> str:
-    return f"{value.total_seconds():.0f}s" if isinstance(value, timedelta) else str(value)
+    return f"{value.total_seconds():.8g}s" if isinstance(value, timedelta) else str(value)
 
 
 def replay(site_id: str, base: Base, journal: list[Entry]) -> Site:

@@ -91,7 +91,7 @@ def test_the_records_of_the_present_format_stay_as_they_are():
 
 
 def test_a_field_that_format_1_ignored_gains_no_meaning_in_its_journal():
-    sent = b'{"site": "a", "time": 1767225600, "power_kw": 7, "corrected": true, "kind": "tick"}'
+    sent = b'{"site": "a", "time": 1767225600000, "power_kw": 7, "corrected": true, "kind": "tick"}'
     body = upgrade_record(1, "journal", b"\0\1" + sent)
     assert (body[0], unpack_message(body[1:])) == (1, Reading(site="a", time="2026-01-01T00:00:00Z", power_kw=7))
     assert b"corrected" not in body

@@ -1,0 +1,1 @@
+"""Samples finer than the step, and a historian's signals, gathered into one reading a step."""
