@@ -4,17 +4,16 @@ import asyncio
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
-from pathlib import Path
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
-from pydantic import SecretStr
 
 from galecast.errors import GalecastError, InputError
 from galecast.kafka.client_logs import quiet_client_logs
 from galecast.settings.kafka import KafkaSettings
+from galecast.tls import distrust, read_secret, tls_context
 
 MAX_BATCH_BYTES = 1_000_000  # under the broker's default limit of 1 MiB
 REQUEST_TIMEOUT_S = 40
@@ -40,10 +39,10 @@ class Connection:
         self.settings = settings
         self._security: dict[str, Any] = {
             "security_protocol": settings.security_protocol,
-            "ssl_context": _ssl_context(settings) if settings.uses_tls else None,
+            "ssl_context": tls_context(settings, "kafka") if settings.uses_tls else None,
             "sasl_mechanism": settings.sasl_mechanism,
             "sasl_plain_username": settings.sasl_username,
-            "sasl_plain_password": _secret(settings.sasl_password, settings.sasl_password_file),
+            "sasl_plain_password": read_secret(settings.sasl_password, settings.sasl_password_file),
         }
 
     def admin(self) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
@@ -101,8 +100,7 @@ class Connection:
                 )
             except ssl.SSLCertVerificationError as error:
                 return InputError(
-                    f"the certificate of Kafka at {host}:{port} is not trusted ({error.verify_message}): "
-                    "check kafka.ssl_ca_file and the host name"
+                    f"the certificate of Kafka at {host}:{port} is not trusted: {distrust(error, 'kafka')}"
                 )
             except ConnectionRefusedError:
                 cause = "nothing listens there. `galecast broker` starts a local one"
@@ -137,30 +135,3 @@ async def one_try(settings: KafkaSettings) -> AsyncIterator[Connection]:
     except KAFKA_FAILURES as error:
         raise_if_lasting(error)
         raise GalecastError(f"Kafka at {settings.bootstrap_servers} failed: {describe(error)}") from None
-
-
-def _secret(value: SecretStr | None, file: Path | None) -> str | None:
-    if file is None:
-        return None if value is None else value.get_secret_value()
-    try:
-        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot read a password from {file}: {getattr(error, 'strerror', 'not UTF-8')}") from None
-
-
-def _ssl_context(settings: KafkaSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ssl_ca_file)
-    except OSError as error:
-        raise InputError(f"cannot load kafka.ssl_ca_file {settings.ssl_ca_file}: {error.strerror}") from None
-    if settings.ssl_cert_file:
-        # Given no password at all, OpenSSL would prompt for one.
-        password = _secret(settings.ssl_key_password, settings.ssl_key_password_file) or ""
-        try:
-            context.load_cert_chain(settings.ssl_cert_file, settings.ssl_key_file, password)
-        except OSError as error:
-            raise InputError(
-                f"cannot load kafka.ssl_cert_file {settings.ssl_cert_file} with its key ({error.strerror}): "
-                "check that both are PEM files, and the key's password"
-            ) from None
-    return context
