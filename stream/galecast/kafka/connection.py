@@ -8,12 +8,15 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import collect_hosts, create_conn
+from aiokafka.conn import collect_hosts
 
 from galecast.errors import GalecastError, InputError
 from galecast.kafka.client_logs import quiet_client_logs
+from galecast.kafka.logins.failure import NoCredentials
+from galecast.kafka.logins.mechanisms import login_for
+from galecast.kafka.sessions import open_socket, renew_sessions
 from galecast.settings.kafka import KafkaSettings
-from galecast.tls import distrust, read_secret, tls_context
+from galecast.tls import distrust, tls_context
 
 MAX_BATCH_BYTES = 1_000_000  # under the broker's default limit of 1 MiB
 REQUEST_TIMEOUT_S = 40
@@ -29,7 +32,7 @@ _DENIED = (
 
 
 class Unreachable(GalecastError):
-    """No broker answers, which may pass."""
+    """No broker answers, or nothing that gives credentials does, which may pass."""
 
 
 class Connection:
@@ -37,12 +40,11 @@ class Connection:
 
     def __init__(self, settings: KafkaSettings) -> None:
         self.settings = settings
+        self._login = login_for(settings)
         self._security: dict[str, Any] = {
             "security_protocol": settings.security_protocol,
             "ssl_context": tls_context(settings, "kafka") if settings.uses_tls else None,
-            "sasl_mechanism": settings.sasl_mechanism,
-            "sasl_plain_username": settings.sasl_username,
-            "sasl_plain_password": read_secret(settings.sasl_password, settings.sasl_password_file),
+            **self._login.options,
         }
 
     def admin(self) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
@@ -73,6 +75,8 @@ class Connection:
 
     @asynccontextmanager
     async def _running(self, client: Any, close: Callable[[], Awaitable[None]]) -> AsyncIterator[Any]:
+        if self.settings.uses_sasl:
+            renew_sessions(client.client if isinstance(client, AIOKafkaProducer) else client._client)
         with quiet_client_logs():
             try:
                 try:
@@ -91,12 +95,14 @@ class Connection:
         cause = "it did not answer"
         for host, port, _ in collect_hosts(self.settings.bootstrap_servers):
             try:
-                (await create_conn(host, port, request_timeout_ms=5000, **self._security)).close()
+                (await open_socket(host, port, request_timeout_ms=5000, **self._security)).close()
+            except NoCredentials as error:
+                return InputError(error.reason) if error.lasting else Unreachable(error.reason)
             except _REFUSED_LOGIN as error:
-                login = f"the {self.settings.sasl_mechanism} login of {self.settings.sasl_username!r}"
+                login = f"the {self.settings.sasl_mechanism} login of {self._login.who}"
                 return InputError(
                     f"Kafka at {host}:{port} refused {login} ({type(error).__name__}): "
-                    "check kafka.sasl_username, the password, kafka.sasl_mechanism and kafka.security_protocol"
+                    f"check {self._login.to_check}, kafka.sasl_mechanism and kafka.security_protocol"
                 )
             except ssl.SSLCertVerificationError as error:
                 return InputError(
