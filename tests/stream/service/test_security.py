@@ -4,11 +4,10 @@ import subprocess
 import pytest
 from confluent_kafka import admin
 
-from galecast.broker.local import free_port
 from galecast.errors import GalecastError, InputError
 from galecast.service.worker import serve
 from tests.support.farm import synthetic_farm
-from tests.support.kafka_broker import running_broker
+from tests.support.kafka_broker import listeners, running_broker
 from tests.support.kafka_rig import Rig, as_record
 from tests.support.needs import PATIENCE_S, program
 
@@ -38,11 +37,8 @@ def keys(tmp_path_factory):
 @pytest.fixture(scope="module")
 def guarded(keys):
     """A broker with ACLs, and SASL_SSL and mutual TLS listeners. The plain listener is the test's own way in."""
-    ports = {name: free_port() for name in ("PLAINTEXT", "CONTROLLER", "SASL_SSL", "SSL")}
-    properties = {
-        "listeners": ",".join(f"{name}://127.0.0.1:{port}" for name, port in ports.items()),
-        "controller.quorum.voters": f"1@127.0.0.1:{ports['CONTROLLER']}",
-        "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL",
+    ports, properties = listeners(SASL_SSL="SASL_SSL", SSL="SSL")
+    properties |= {
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS",
         "ssl.keystore.type": "PEM",
