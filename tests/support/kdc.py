@@ -40,7 +40,7 @@ udp_preference_limit = 1
 
 @contextmanager
 def running_kdc(directory, principals):
-    """It writes `krb5.conf`, and `NAME.keytab` for each name and principal."""
+    """It writes `krb5.conf`, and `NAME.keytab` for each of `principals`, which maps names to `addprinc` arguments."""
     if find_spec("gssapi") is None:
         unavailable("gssapi is not installed: it needs a C compiler and Kerberos's headers")
     port = free_port()
@@ -68,8 +68,9 @@ default = FILE:{directory}/kdc.log
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
     run("kdb5_util", "create", "-s", "-P", "made-up")
-    for name, principal in principals.items():
-        run("kadmin.local", "-p", "test", "addprinc", "-randkey", principal)
+    for name, arguments in principals.items():
+        *options, principal = arguments.split()
+        run("kadmin.local", "-p", "test", "addprinc", "-randkey", *options, principal)
         run("kadmin.local", "-p", "test", "ktadd", "-k", directory / f"{name}.keytab", principal)
     with subprocess.Popen([_program("krb5kdc"), "-n"], env=environment) as kdc:
         try:

@@ -10,6 +10,7 @@ from tests.support.farm import synthetic_farm
 from tests.support.kafka_broker import listeners, running_broker
 from tests.support.kafka_rig import Rig, as_record
 from tests.support.kdc import REALM, running_kdc, write_krb5_conf
+from tests.support.needs import wait_for
 
 SERVICE, DOMAIN = "broker", "kafka.galecast.test"
 
@@ -17,7 +18,8 @@ SERVICE, DOMAIN = "broker", "kafka.galecast.test"
 @pytest.fixture(scope="module")
 def realm(tmp_path_factory):
     directory = tmp_path_factory.mktemp("realm")
-    with running_kdc(directory, {"broker": f"{SERVICE}/{DOMAIN}", "other": f"other/{DOMAIN}", "client": "galecast"}):
+    services = {"broker": f"{SERVICE}/{DOMAIN}", "other": f"other/{DOMAIN}"}
+    with running_kdc(directory, {**services, "client": "galecast", "brief": "-maxlife 2s brief"}):
         yield directory
 
 
@@ -76,6 +78,22 @@ def test_a_kdc_that_is_down_is_unreachable(rig, tmp_path, monkeypatch):
     monkeypatch.setenv("KRB5_CONFIG", str(tmp_path / "krb5.conf"))
     with pytest.raises(Unreachable, match="cannot reach the Kerberos KDC"):
         rig.publish([])
+
+
+def test_a_ticket_that_expires_while_the_kdc_is_down_is_unreachable(rig, realm, tmp_path, monkeypatch):
+    import gssapi
+
+    monkeypatch.setenv("KRB5_CLIENT_KTNAME", str(realm / "brief.keytab"))
+    assert str(gssapi.Credentials(usage="initiate").name) == f"brief@{REALM}"
+    write_krb5_conf(tmp_path / "krb5.conf", free_port())
+    monkeypatch.setenv("KRB5_CONFIG", str(tmp_path / "krb5.conf"))
+
+    def said_to_be_expired():
+        with pytest.raises(Unreachable) as failure:
+            rig.publish([])
+        return "ticket has expired" in str(failure.value)
+
+    assert wait_for(said_to_be_expired, "the ticket to expire")
 
 
 def test_a_missing_gssapi_gives_the_pip_line(monkeypatch):
