@@ -23,13 +23,13 @@ class Issued:
         return context
 
 
-def issue(directory, ca_extensions=SOUND_CA, host="IP:127.0.0.1"):
+def issue(directory, ca_extensions=SOUND_CA, host="IP:127.0.0.1", authority_key="keyid"):
     def openssl(arguments):
         subprocess.run([program("openssl"), *arguments.split()], cwd=directory, check=True, capture_output=True)
 
     # With a configuration of its own, since the system's adds extensions.
     sections = ["[req]", "distinguished_name=name", "[name]", "[ca]", *ca_extensions]
-    sections += ["[server]", f"subjectAltName={host}", "authorityKeyIdentifier=keyid"]
+    sections += ["[server]", f"subjectAltName={host}", f"authorityKeyIdentifier={authority_key}"]
     (directory / "openssl.cnf").write_text("\n".join(sections) + "\n")
     new_key = "req -config openssl.cnf -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
     openssl(f"{new_key} -x509 -extensions ca -days 2 -subj /CN={directory.name} -keyout ca.key -out ca.crt")
