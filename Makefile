@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.demo
 	$(BIN)/galecast demo
 
-test: .venv/.dev
+test: .venv/.dev .venv/.kerberos
 	$(BIN)/pytest -m "not soak" -n 2 --dist loadfile
 
 lint: .venv/.dev
@@ -31,3 +31,8 @@ $(BIN)/pip:
 	@echo "Installing galecast and its development tools into .venv"
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev,bench]'
 	@touch $@
+
+# gssapi is compiled against the system's Kerberos. Without it the Kerberos tests skip, and the next run tries again.
+.venv/.kerberos: .venv/.dev
+	@if command -v krb5-config >/dev/null && $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt gssapi; \
+	then touch $@; else echo "Going on without gssapi, which needs a C compiler and the headers of Kerberos and Python"; fi
