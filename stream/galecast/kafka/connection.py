@@ -4,17 +4,19 @@ import asyncio
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
-from pathlib import Path
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.conn import collect_hosts, create_conn
-from pydantic import SecretStr
+from aiokafka.conn import collect_hosts
 
 from galecast.errors import GalecastError, InputError
 from galecast.kafka.client_logs import quiet_client_logs
+from galecast.kafka.logins.failure import NoCredentials
+from galecast.kafka.logins.mechanisms import login_for
+from galecast.kafka.sessions import open_socket, renew_sessions
 from galecast.settings.kafka import KafkaSettings
+from galecast.tls import distrust, tls_context
 
 MAX_BATCH_BYTES = 1_000_000  # under the broker's default limit of 1 MiB
 REQUEST_TIMEOUT_S = 40
@@ -30,7 +32,7 @@ _DENIED = (
 
 
 class Unreachable(GalecastError):
-    """No broker answers, which may pass."""
+    """No broker answers, or nothing that gives credentials does, which may pass."""
 
 
 class Connection:
@@ -38,12 +40,11 @@ class Connection:
 
     def __init__(self, settings: KafkaSettings) -> None:
         self.settings = settings
+        self._login = login_for(settings)
         self._security: dict[str, Any] = {
             "security_protocol": settings.security_protocol,
-            "ssl_context": _ssl_context(settings) if settings.uses_tls else None,
-            "sasl_mechanism": settings.sasl_mechanism,
-            "sasl_plain_username": settings.sasl_username,
-            "sasl_plain_password": _secret(settings.sasl_password, settings.sasl_password_file),
+            "ssl_context": tls_context(settings, "kafka") if settings.uses_tls else None,
+            **self._login.options,
         }
 
     def admin(self) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
@@ -74,6 +75,8 @@ class Connection:
 
     @asynccontextmanager
     async def _running(self, client: Any, close: Callable[[], Awaitable[None]]) -> AsyncIterator[Any]:
+        if self.settings.uses_sasl:
+            renew_sessions(client.client if isinstance(client, AIOKafkaProducer) else client._client)
         with quiet_client_logs():
             try:
                 try:
@@ -92,17 +95,18 @@ class Connection:
         cause = "it did not answer"
         for host, port, _ in collect_hosts(self.settings.bootstrap_servers):
             try:
-                (await create_conn(host, port, request_timeout_ms=5000, **self._security)).close()
+                (await open_socket(host, port, request_timeout_ms=5000, **self._security)).close()
+            except NoCredentials as error:
+                return InputError(error.reason) if error.lasting else Unreachable(error.reason)
             except _REFUSED_LOGIN as error:
-                login = f"the {self.settings.sasl_mechanism} login of {self.settings.sasl_username!r}"
+                login = f"the {self.settings.sasl_mechanism} login of {self._login.who}"
                 return InputError(
                     f"Kafka at {host}:{port} refused {login} ({type(error).__name__}): "
-                    "check kafka.sasl_username, the password, kafka.sasl_mechanism and kafka.security_protocol"
+                    f"check {self._login.to_check}, kafka.sasl_mechanism and kafka.security_protocol"
                 )
             except ssl.SSLCertVerificationError as error:
                 return InputError(
-                    f"the certificate of Kafka at {host}:{port} is not trusted ({error.verify_message}): "
-                    "check kafka.ssl_ca_file and the host name"
+                    f"the certificate of Kafka at {host}:{port} is not trusted: {distrust(error, 'kafka')}"
                 )
             except ConnectionRefusedError:
                 cause = "nothing listens there. `galecast broker` starts a local one"
@@ -137,30 +141,3 @@ async def one_try(settings: KafkaSettings) -> AsyncIterator[Connection]:
     except KAFKA_FAILURES as error:
         raise_if_lasting(error)
         raise GalecastError(f"Kafka at {settings.bootstrap_servers} failed: {describe(error)}") from None
-
-
-def _secret(value: SecretStr | None, file: Path | None) -> str | None:
-    if file is None:
-        return None if value is None else value.get_secret_value()
-    try:
-        return file.read_text(encoding="utf-8-sig").rstrip("\r\n")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot read a password from {file}: {getattr(error, 'strerror', 'not UTF-8')}") from None
-
-
-def _ssl_context(settings: KafkaSettings) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ssl_ca_file)
-    except OSError as error:
-        raise InputError(f"cannot load kafka.ssl_ca_file {settings.ssl_ca_file}: {error.strerror}") from None
-    if settings.ssl_cert_file:
-        # Given no password at all, OpenSSL would prompt for one.
-        password = _secret(settings.ssl_key_password, settings.ssl_key_password_file) or ""
-        try:
-            context.load_cert_chain(settings.ssl_cert_file, settings.ssl_key_file, password)
-        except OSError as error:
-            raise InputError(
-                f"cannot load kafka.ssl_cert_file {settings.ssl_cert_file} with its key ({error.strerror}): "
-                "check that both are PEM files, and the key's password"
-            ) from None
-    return context
