@@ -12,16 +12,18 @@ import numpy as np
 
 from benchmarks.markdown import table
 from benchmarks.speed import peer
-from galecast.codecs.decoding import decode, feed_of
+from galecast.codecs.decoding import Decoder, feed_of
 from galecast.engine.site import Site
 from galecast.errors import Rejected
 from galecast.files.arrivals import SiteFiles
 from galecast.messages.clock import check_clock
 from galecast.messages.inputs import Message
 from galecast.settings.kafka import Feed
+from galecast.settings.loading import Settings
 from galecast_models.interface import Floats
 
 Record = tuple[Feed, bytes]
+_DECODER = Decoder(Settings())
 WARM_UP, ROUND, ROUNDS = 3000, 1000, 12  # messages. The warm-up passes the first refit
 
 
@@ -34,7 +36,7 @@ def handle(sites: dict[str, Site], records: Iterable[Record]) -> int:
     count, now = 0, datetime.now(UTC)
     for kind, value in records:
         with suppress(Rejected):
-            message = decode(kind, value)
+            ((message, *_),) = _DECODER.decode(kind, None, value)
             check_clock(message, now)
             count += len([forecast.to_json() for forecast in sites[message.site].apply(message)])
     return count

@@ -14,6 +14,7 @@ from prometheus_client import (
 
 from galecast.engine.site import Site
 from galecast.errors import Reason
+from galecast.messages.doubts import DoubtKind
 from galecast.times import format_duration
 
 _UPDATE_BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10)
@@ -73,9 +74,14 @@ class Metrics:
         self._sites: dict[str, SiteGauges] = {}
         ProcessCollector(registry=self._registry)
 
-        self.messages = self._counter("messages", "Input records taken in or rejected.", "kind")
+        self.messages = self._counter("messages", "Input messages taken in or rejected.", "kind")
         self.rejected = self._counter("rejected", "Input records rejected.", "reason")
         self.rerouted = self._counter("rerouted", "Input records passed on to their site's partition.")
+        self.ignored = self._counter("ignored", "Records of a mapped feed that are for other sites or tags.")
+        self.doubts = self._counter("doubts", "Messages that were accepted, but may have been misread.", "kind")
+        self.reloads = self._counter("settings_reloads", "Times that changed settings were read.", "outcome")
+        self.settings_current = self._gauge("settings_current", "1 while all of the settings file is in force.")
+        self.registry_waits = self._gauge("registry_waits", "Partitions that wait for the schema registry.")
         self.forecasts = self._counter("forecasts", "Forecasts published.")
         self.model_failures = self._counter("model_failures", "Errors inside a model, which the site survived.")
         self.offsets_expired = self._counter("offsets_expired", "Times that Kafka no longer had the place to resume.")
@@ -94,6 +100,11 @@ class Metrics:
             self.messages.labels(kind)
         for reason in Reason:
             self.rejected.labels(reason)
+        for doubt_kind in DoubtKind:
+            self.doubts.labels(doubt_kind)
+        for outcome in ("applied", "refused"):
+            self.reloads.labels(outcome)
+        self.settings_current.set(1)
 
     def set_site(self, site_id: str, gauges: SiteGauges) -> None:
         self._sites[site_id] = gauges

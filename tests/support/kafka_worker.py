@@ -79,6 +79,6 @@ if __name__ == "__main__":
     TxnOffsetCommitHandler.handle_response = failing_offsets(TxnOffsetCommitHandler.handle_response)
     records.CHUNK_BYTES = int(number("chunk-bytes") or records.CHUNK_BYTES)
     if number("poison"):
-        Site.apply = poisoned(Site.apply, number("poison"))
+        Site.take = poisoned(Site.take, number("poison"))
     worker.serve = partial(worker.serve, clock=lambda: time.time() + (number("clock") or 0))
     main()

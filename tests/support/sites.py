@@ -6,14 +6,17 @@ from collections import deque
 import numpy as np
 from scipy.special import ndtri
 
-from galecast.codecs.decoding import decode, feed_of
+from galecast.codecs.decoding import Decoder, feed_of
 from galecast.engine.site import Site
+from galecast.errors import Rejected
 from galecast.messages.inputs import Reading, Tick
+from galecast.settings.loading import Settings
 from galecast.settings.site import SiteSettings
 from galecast.times import format_time
 from galecast_models.interface import FIELD, Model, Prediction
 from tests.support.farm import CAPACITY_KW, START, STEP, power_share
 
+_DECODER = Decoder(Settings())
 FIRST_STEP = int(START.timestamp() // STEP.total_seconds())
 
 
@@ -124,3 +127,11 @@ def changed(messages, first, last, change):
         else message
         for message in messages
     ]
+
+
+def decode(feed, value):
+    """The one message in a record, or raise why not."""
+    ((outcome, *_),) = _DECODER.decode(feed, None, value)
+    if isinstance(outcome, Rejected):
+        raise outcome
+    return outcome

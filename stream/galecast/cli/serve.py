@@ -16,17 +16,23 @@ app = typer.Typer()
 
 @app.command()
 def serve(
-    config: Annotated[Path | None, typer.Option(help="The settings file.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="The settings file. It is read again when it changes, and on SIGHUP.")
+    ] = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Also log what the Kafka client does.")] = False,
 ) -> None:
     """Forecast from Kafka's SCADA and NWP topics until SIGTERM or Ctrl-C. Start more workers to scale out."""
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the worker looks at the file as soon as it runs
     settings = load_settings(config)
     log_to_stderr(verbose=verbose)
-    asyncio.run(_serve_until_signalled(settings))
+    asyncio.run(_serve_until_signalled(settings, config))
 
 
-async def _serve_until_signalled(settings: Settings) -> None:
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+async def _serve_until_signalled(settings: Settings, config: Path | None) -> None:
+    stop, reload, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    await worker.serve(settings, stop=stop)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(reload.set))
+    await worker.serve(settings, stop=stop, config=config, reload=reload)

@@ -13,13 +13,17 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from galecast.cli import options
 from galecast.engine.site import Site
 from galecast.engine.state import snapshot
 from galecast.errors import GalecastError, InputError, SnapshotError
 from galecast.service.state import admin
 from galecast.settings.loading import Settings, load_settings
+from galecast.terminal import ProgressReporter
 
-app = typer.Typer(name="state", help="List, export, import and reset the sites' state in Kafka.", no_args_is_help=True)
+app = typer.Typer(
+    name="state", help="List, export, import, rebuild and reset the sites' state in Kafka.", no_args_is_help=True
+)
 
 _SUFFIX = ".snapshot"
 _Config = Annotated[Path | None, typer.Option(help="The settings file.")]
@@ -116,6 +120,42 @@ def _load(settings: Settings, file: Path, site_id: str | None) -> Site:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
     except (SnapshotError, InputError) as error:
         raise InputError(f"{file}: {error}") from None
+
+
+@app.command(cls=options.ReadsFiles)
+def rebuild(
+    scada: options.Scada = None,
+    nwp: options.Nwp = None,
+    config: options.Config = None,
+    site: options.SiteId = None,
+    assignments: options.Assignments = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Confirm that what it has learnt is to be replaced.")] = False,
+) -> None:
+    """Have a site learn again from files, while it runs. It keeps its newer readings and runs, and its origin."""
+    from galecast import rebuilding
+    from galecast.files.selection import select_site
+
+    changes = options.overrides(assignments)
+    if others := [key for key in changes if not key.startswith(("scada_file.", "nwp_file."))]:
+        raise InputError(f"--set {others[0]}: a running site's own settings come from the settings file alone")
+    selection = select_site(options.config_or_default(config, None), site, None, changes)
+    if not scada:
+        raise InputError("a rebuild needs readings: give --scada")
+    if not yes:
+        advice = "`galecast state export` keeps a copy; add --yes"
+        raise InputError(f"this replaces what {selection.site_id!r} has learnt: {advice}")
+    reporter, files = ProgressReporter(True), selection.read(scada, nwp)
+    reporter.say(files.summary())
+    with reporter.bar("learning", files.count()) as advance:
+        done = asyncio.run(rebuilding.rebuild(selection.settings, files, advance))
+    lines = [
+        f"rebuilt {files.site_id} from {done.from_files:,} readings in the files and {done.from_topics:,} in the topics"
+    ]
+    if done.left_out:
+        lines.append(
+            f"{done.left_out:,} readings are after the site's origin, and were left out: `galecast feed` sends them"
+        )
+    reporter.say(lines)
 
 
 @app.command()

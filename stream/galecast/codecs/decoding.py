@@ -1,19 +1,28 @@
-"""The one place where a record's bytes become a message, or the reason why not.
+"""The one place where a record's bytes become messages, or the reasons why not.
 
-A wire format turns the bytes into a document of plain values. The same checks then apply, whatever the format was.
+A wire format turns the bytes into a document of plain values. That is taken out of any envelope, split if it is an
+array, and put into galecast's names if the feed is mapped. The same checks then apply, whatever the format was.
 """
 
-from typing import Protocol
+import json
+from contextlib import suppress
+from functools import cache, partial
+from typing import NamedTuple, Protocol
 
-from pydantic import ValidationError
-
+from galecast.codecs.checking import ignored_fields, to_message
+from galecast.codecs.connect import unwrap
+from galecast.codecs.mapping.mapper import Mapper, mapper_for
+from galecast.codecs.mapping.paths import Scope
 from galecast.codecs.plain_json import PlainJson
+from galecast.codecs.registry.framing import Framed, SchemaNeeded, is_framed
 from galecast.errors import Reason, Rejected
-from galecast.messages.inputs import Message, Reading, Schedule, WeatherRun
-from galecast.settings.kafka import Feed
+from galecast.messages.doubts import Doubt
+from galecast.messages.inputs import Message, WeatherRun
+from galecast.settings.kafka import FEEDS, Feed
+from galecast.settings.loading import Settings
 
 MAX_MESSAGE_BYTES = 512 * 1024
-_REASONS = {"time": Reason.BAD_TIME, "too_long": Reason.OVER_LIMIT}  # by the type of pydantic's error
+MAX_ELEMENTS = 5000
 
 
 class WireFormat(Protocol):
@@ -27,31 +36,77 @@ class WireFormat(Protocol):
 
 
 WIRE_FORMATS: list[WireFormat] = [PlainJson()]
-"""The first to claim a value reads it."""
+"""The first to claim a value reads it. With a schema registry, Confluent's framing comes before them all."""
 
 
-def decode(feed: Feed, value: bytes | None) -> Message:
-    """Read one record's value, or raise `Rejected`."""
-    if value is None:
-        raise Rejected(Reason.TOMBSTONE, "the record has no value")
-    if len(value) > MAX_MESSAGE_BYTES:
-        raise Rejected(Reason.TOO_LARGE, f"{len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-    wire_format = next(candidate for candidate in WIRE_FORMATS if candidate.claims(value))
-    return to_message(feed, wire_format.read(value))
+class Decoded(NamedTuple):
+    """What came of a record, or of one element of it."""
+
+    outcome: Message | Rejected | None
+    """None if the mapping says to ignore it. A mapped message still has the plant's names for its site and turbine."""
+    doubts: tuple[Doubt, ...] = ()
+    element: object = None
+    is_element: bool = False
+
+    def own_bytes(self, value: bytes | None) -> bytes | None:
+        """What to show of a record with this value: an element must not repeat its whole array."""
+        return json.dumps(self.element, default=str).encode() if self.is_element else value
 
 
-def to_message(feed: Feed, document: object) -> Message:
-    """A SCADA record is a schedule if it has `schedule` and no `power_kw`."""
-    if not isinstance(document, dict):
-        raise Rejected(Reason.BAD_FIELD, "a message must be an object")
-    try:
-        if feed == "nwp":
-            return WeatherRun.model_validate(document)
-        if "schedule" in document and "power_kw" not in document:
-            return Schedule.model_validate(document)
-        return Reading.model_validate(document)
-    except ValidationError as error:
-        raise _rejection(error) from None
+class Decoder:
+    """Reads both feeds under one set of settings."""
+
+    def __init__(self, settings: Settings, framed: Framed | None = None) -> None:
+        self._formats = WIRE_FORMATS if framed is None else [framed, *WIRE_FORMATS]
+        self._mappers = {feed: mapper_for(feed, settings) for feed in FEEDS}
+
+    def decode(self, feed: Feed, key: bytes | None, value: bytes | None, timestamp_ms: int = -1) -> list[Decoded]:
+        """Raises only `SchemaNeeded`, after which the same call can be made again."""
+        mapper = self._mappers[feed]
+        try:
+            scope = Scope((self.document(value),), cache(partial(self.key, key)) if mapper else _no_key, timestamp_ms)
+            scopes, is_array = _split(scope, mapper)
+        except SchemaNeeded:
+            raise
+        except Exception as error:
+            return [Decoded(_refusal(error))]
+        found = []
+        for index, each in enumerate(scopes):
+            try:
+                outcome, doubts = _read(feed, each, mapper)
+            except SchemaNeeded:
+                raise
+            except Exception as error:
+                outcome, doubts = _refusal(error, f"element {index}: " if is_array else ""), ()
+            found.append(Decoded(outcome, doubts, each.documents[0], is_array))
+        return found
+
+    def document(self, value: bytes | None) -> object:
+        """A value's content, out of any envelope. Raises `Rejected` or `SchemaNeeded`."""
+        if value is None:
+            raise Rejected(Reason.TOMBSTONE, "the record has no value")
+        if len(value) > MAX_MESSAGE_BYTES:
+            raise Rejected(Reason.TOO_LARGE, f"{len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+        wire_format = next(candidate for candidate in self._formats if candidate.claims(value))
+        try:
+            return unwrap(wire_format.read(value))
+        except Rejected as rejected:
+            if isinstance(wire_format, Framed) or not is_framed(value):
+                raise
+            advice = "It starts as Confluent's framing does: if so, set kafka.schema_registry.url"
+            raise Rejected(rejected.reason, f"{rejected.detail}. {advice}") from None
+
+    def key(self, key: bytes | None) -> object:
+        """A key is plain text, unless it is framed or is a JSON object or string."""
+        if key is None or is_framed(key):
+            return key and self.document(key)
+        if key.startswith((b"{", b'"')):
+            with suppress(Rejected):
+                return self.document(key)
+        try:
+            return key.decode()
+        except UnicodeDecodeError:
+            raise Rejected(Reason.BAD_UTF8, "the key is not UTF-8") from None
 
 
 def feed_of(message: Message) -> Feed:
@@ -59,9 +114,33 @@ def feed_of(message: Message) -> Feed:
     return "nwp" if isinstance(message, WeatherRun) else "scada"
 
 
-def _rejection(error: ValidationError) -> Rejected:
-    """Name the first thing wrong with a message."""
-    first = error.errors(include_url=False, include_input=False)[0]
-    place = ".".join(map(str, first["loc"]))
-    problem = first["msg"].removeprefix("Value error, ")
-    return Rejected(_REASONS.get(first["type"], Reason.BAD_FIELD), f"{place}: {problem}" if place else problem)
+def _no_key() -> None:
+    """Only a mapping reads the key."""
+
+
+def _split(scope: Scope, mapper: Mapper | None) -> tuple[list[Scope], bool]:
+    """A scope for each message in the record, and whether it was an array of them."""
+    (document,) = scope.documents
+    elements = mapper.elements(scope) if mapper else document
+    if not isinstance(elements, list):
+        return [scope], False
+    if len(elements) > MAX_ELEMENTS:
+        raise Rejected(Reason.OVER_LIMIT, f"an array of {len(elements)} messages; the limit is {MAX_ELEMENTS}")
+    around = () if elements is document else (document,)
+    return [scope._replace(documents=(element, *around)) for element in elements], True
+
+
+def _read(feed: Feed, scope: Scope, mapper: Mapper | None) -> tuple[Message | Rejected | None, tuple[Doubt, ...]]:
+    document = unwrap(scope.documents[0])
+    if mapper is not None:
+        return mapper.read(scope._replace(documents=(document, *scope.documents[1:])))
+    message = to_message(feed, document)
+    assert isinstance(document, dict)
+    return message, tuple(ignored_fields(document, message))
+
+
+def _refusal(error: Exception, prefix: str = "") -> Rejected:
+    if isinstance(error, Rejected):
+        return Rejected(error.reason, prefix + error.detail)
+    # A bug here would otherwise stall the partition on this record for ever.
+    return Rejected(Reason.INTERNAL_ERROR, f"{prefix}galecast failed on this message: {error!r}")

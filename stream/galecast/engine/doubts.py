@@ -26,7 +26,7 @@ def unit_doubts(site: Site, reading: Reading) -> list[Doubt]:
 
 def _power_is_tiny(site: Site) -> Doubt | None:
     recent, ceiling_kw = site.recent, A_THOUSANDTH * site.settings.capacity_kw
-    if not 0 < recent.power_kw[-1] <= ceiling_kw:
+    if not recent.power_kw[-1] <= ceiling_kw:
         return None
     since = 1 + int(np.flatnonzero(recent.power_kw > ceiling_kw).max(initial=-1))
     power_kw, measured = recent.power_kw[since:], recent.wind_speed[since:]

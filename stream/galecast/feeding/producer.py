@@ -12,14 +12,16 @@ from galecast.codecs.decoding import feed_of
 from galecast.kafka.connection import REQUEST_TIMEOUT_S, one_try
 from galecast.kafka.topics import create_missing, partition_of
 from galecast.messages.inputs import Message, Tick
-from galecast.settings.kafka import FEEDS, Feed, KafkaSettings, Role
+from galecast.service.routing.records import routed_value
+from galecast.service.topic_checks import inputs_of
+from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 
 _UNACKNOWLEDGED = 5000
 
 
 class _Sent(NamedTuple):
-    feed: Feed
+    feed: Role
     timestamp_ms: int
     acknowledged: asyncio.Future[Any]
 
@@ -28,9 +30,9 @@ async def publish(settings: Settings, messages: Iterable[Message] | AsyncIterabl
     """Send messages to the input topics, which are created if need be, and return how many once Kafka has them all."""
     async with one_try(settings.kafka) as connection:
         async with connection.admin() as admin:
-            counts = await create_missing(admin, settings.kafka, FEEDS)
+            counts = await create_missing(admin, settings.kafka, inputs_of(settings), ["state", *inputs_of(settings)])
         async with connection.producer() as producer:
-            publisher = _Publisher(producer, settings.kafka, counts)
+            publisher = _Publisher(producer, settings, counts)
             async for message in _each(messages):
                 if not isinstance(message, Tick):  # the service keeps its own time
                     await publisher.send(message)
@@ -41,25 +43,27 @@ async def publish(settings: Settings, messages: Iterable[Message] | AsyncIterabl
 class _Publisher:
     """Records are stamped with the time of sending: Kafka would expire old data stamped with its own."""
 
-    def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSettings, counts: dict[Role, int]) -> None:
+    def __init__(self, producer: AIOKafkaProducer, settings: Settings, counts: dict[Role, int]) -> None:
         self.count = 0
         self._producer = producer
-        self._kafka = kafka
+        self._kafka = settings.kafka
+        self._is_routed = settings.inputs.are_mapped
+        """The input topics are then someone else's, and in another format."""
         self._counts = counts
         self._timestamp_ms = 0
         self._last: dict[str, _Sent] = {}
         self._waiting: deque[asyncio.Future[Any]] = deque()
 
     async def send(self, message: Message) -> None:
-        feed = feed_of(message)
+        feed: Role = "routed" if self._is_routed else feed_of(message)
         if (last := self._last.get(message.site)) and last.feed != feed:
             # The other topic must hold the earlier message before this one can be read, and a tie would not keep order.
             await _acknowledgement(last.acknowledged)
             self._timestamp_ms = max(self._timestamp_ms, last.timestamp_ms + (feed == "nwp"))
         self._timestamp_ms = max(self._timestamp_ms, time.time_ns() // 10**6)
-        key = message.site.encode()
+        key, value = message.site.encode(), routed_value(message) if self._is_routed else message.to_json()
         acknowledged = await self._producer.send(
-            self._kafka.topic(feed), message.to_json(), key, partition_of(key, self._counts[feed]), self._timestamp_ms
+            self._kafka.topic(feed), value, key, partition_of(key, self._counts[feed]), self._timestamp_ms
         )
         self._last[message.site] = _Sent(feed, self._timestamp_ms, acknowledged)
         self._waiting.append(acknowledged)

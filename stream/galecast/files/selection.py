@@ -42,10 +42,12 @@ def select_site(
         raise InputError("give the site's capacity with --capacity-kw, or its settings with --config")
     site_id = site or UNNAMED_SITE if is_new else settings.choose_site(site)
     if changes:
-        table = {} if is_new else settings.sites[site_id].model_dump(exclude_unset=True)
+        table = settings.site_defaults if is_new else settings.sites[site_id].model_dump(exclude_unset=True)
         sites = validate_settings({"sites": {site_id: with_overrides(table, changes)}}).sites
         settings = settings.model_copy(update={"sites": {**settings.sites, **sites}})
-    return Selection(settings, site_id, is_new and changes.keys().isdisjoint(("step", "sample_every")))
+    return Selection(
+        settings, site_id, is_new and {"step", "sample_every"}.isdisjoint([*changes, *settings.site_defaults])
+    )
 
 
 def with_overrides(table: dict[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:

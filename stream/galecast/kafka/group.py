@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
@@ -11,7 +11,7 @@ from aiokafka.errors import InconsistentGroupProtocolError, InvalidSessionTimeou
 
 from galecast.errors import InputError
 from galecast.kafka.connection import REQUEST_TIMEOUT_S, Connection
-from galecast.settings.kafka import FEEDS
+from galecast.settings.kafka import Role
 
 log = logging.getLogger(__name__)
 
@@ -24,18 +24,19 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
     A revocation stops nothing, so a partition that stays here needs no restore. Fencing keeps that safe.
     """
 
-    def __init__(self, consumer: AIOKafkaConsumer, connection: Connection) -> None:
+    def __init__(self, consumer: AIOKafkaConsumer, connection: Connection, topic: str) -> None:
         self.numbers: frozenset[int] = frozenset()
         self.settled = asyncio.Event()
         self._consumer = consumer
         self._kafka = connection.settings
+        self._topic = topic
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         self.settled.clear()
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self._consumer.pause(*assigned)
-        self.numbers = frozenset(number for topic, number in assigned if topic == self._kafka.topic("scada"))
+        self.numbers = frozenset(number for topic, number in assigned if topic == self._topic)
         self.settled.set()
         log.info("assigned", extra={"partitions": sorted(self.numbers)})
 
@@ -51,7 +52,7 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
 
 
 @asynccontextmanager
-async def join_group(connection: Connection) -> AsyncIterator[Group]:
+async def join_group(connection: Connection, roles: Sequence[Role]) -> AsyncIterator[Group]:
     kafka = connection.settings
     session_ms = int(kafka.session_timeout.total_seconds() * 1000)
     async with connection.consumer(
@@ -61,6 +62,6 @@ async def join_group(connection: Connection) -> AsyncIterator[Group]:
         heartbeat_interval_ms=session_ms // _HEARTBEATS,
         request_timeout_ms=session_ms + REQUEST_TIMEOUT_S * 1000,  # a join can wait a whole session for a dead member
     ) as consumer:
-        group = Group(consumer, connection)
-        consumer.subscribe([kafka.topic(feed) for feed in FEEDS], listener=group)
+        group = Group(consumer, connection, kafka.topic(roles[0]))
+        consumer.subscribe([kafka.topic(role) for role in roles], listener=group)
         yield group

@@ -1,6 +1,6 @@
-"""Reading the committed records of one partition, outside any group."""
+"""Reading the committed records of partitions, outside any group."""
 
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -11,6 +11,7 @@ from galecast.kafka.patches import tolerate_odd_batches
 
 _MAX_RECORDS = 2000  # a fetch is about a megabyte, but compressed it can hold far more
 _WAIT_MS = 500
+_SHORT_FETCH_MS = 100
 _BRIEF_WAIT_MS = 20  # a fetch that holds only markers moves the position, but does not end the wait
 
 
@@ -76,6 +77,42 @@ async def open_reader(
         yield reader
 
 
+class ManyReader:
+    """Positions in any number of partitions, through one client."""
+
+    def __init__(self, consumer: AIOKafkaConsumer, expired: Callable[[TopicPartition], None]) -> None:
+        self._consumer = consumer
+        self._expired = expired
+
+    async def position(self, partition: TopicPartition) -> int:
+        return int(await self._consumer.position(partition))
+
+    async def read(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, list[ConsumerRecord]]:
+        """What these have ready, after a brief wait if none has anything."""
+        try:
+            return dict(await self._consumer.getmany(*partitions, timeout_ms=_BRIEF_WAIT_MS, max_records=_MAX_RECORDS))
+        except OffsetOutOfRangeError as error:
+            for partition, oldest in (await self._consumer.beginning_offsets(list(error.args[0]))).items():
+                self._expired(partition)
+                self._consumer.seek(partition, oldest)
+            return {}
+
+
+@asynccontextmanager
+async def open_many_reader(
+    connection: Connection, offsets: Mapping[TopicPartition, int | None], expired: Callable[[TopicPartition], None]
+) -> AsyncIterator[ManyReader]:
+    """None is the oldest record. Fetches are kept short, because an idle partition's holds up the others."""
+    options = {"isolation_level": "read_committed", "auto_offset_reset": "none", "fetch_max_wait_ms": _SHORT_FETCH_MS}
+    async with connection.consumer(**options) as consumer:
+        tolerate_odd_batches(consumer)
+        oldest = await consumer.beginning_offsets(list(offsets))
+        consumer.assign(list(offsets))
+        for partition, offset in offsets.items():
+            consumer.seek(partition, oldest[partition] if offset is None else offset)
+        yield ManyReader(consumer, expired)
+
+
 class Ends:
     """Asks where partitions end, counting open transactions. It never fetches, so its answers are prompt."""
 
@@ -87,6 +124,10 @@ class Ends:
 
     async def of_all(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
         return dict(await self._consumer.end_offsets(partitions))
+
+    async def start_of(self, partition: TopicPartition) -> int:
+        """Above 0 once Kafka has deleted any of its records by age or size."""
+        return int((await self._consumer.beginning_offsets([partition]))[partition])
 
 
 @asynccontextmanager

@@ -9,14 +9,29 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.partitioner import murmur2
 
 from galecast.errors import GalecastError
-from galecast.kafka.connection import REQUEST_TIMEOUT_S, Unreachable, raise_if_lasting
+from galecast.kafka.connection import REQUEST_TIMEOUT_S, Unreachable
 from galecast.settings.kafka import ROLES, KafkaSettings, Role
 
-ALIGNED: tuple[Role, ...] = ("state", "scada", "nwp")  # a key has the same partition number in each
-_USUAL_REPLICAS = 3
-# The open segment is never compacted, and each restore reads all of it.
-_COMPACTED = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20), "min.cleanable.dirty.ratio": "0.3"}
-_CONFIGS: Mapping[Role, Mapping[str, str]] = {"state": _COMPACTED, "status": _COMPACTED}
+_USUAL_REPLICAS, _BROKERS_REPLICAS = 3, -1
+_COMPACT = {"cleanup.policy": "compact"}
+# The open segment is never compacted, and each reader from the start reads all of it.
+_TUNED = _COMPACT | {"segment.bytes": str(64 * 2**20), "min.cleanable.dirty.ratio": "0.3"}
+_CONFIGS: Mapping[Role, dict[str, str]] = {
+    "state": _TUNED,
+    "status": _TUNED,
+    "latest": _TUNED | {"segment.bytes": str(16 * 2**20), "segment.ms": str(3600 * 1000)},
+}
+# A managed cluster's rules, which a plainer request may satisfy.
+_BY_POLICY = (
+    errors.PolicyViolationError,
+    errors.InvalidConfigurationError,
+    errors.InvalidReplicationFactorError,
+    errors.InvalidRequestError,
+)
+
+
+class NotCreated(GalecastError):
+    """The cluster will not make a topic, so its owner must."""
 
 
 @lru_cache(maxsize=2**18)
@@ -37,24 +52,52 @@ async def existing_counts(admin: AIOKafkaAdminClient, kafka: KafkaSettings) -> d
     return await partition_counts(admin, kafka, roles) if roles else {}
 
 
-async def create_missing(admin: AIOKafkaAdminClient, kafka: KafkaSettings, roles: Sequence[Role]) -> dict[Role, int]:
-    """The partition count of each topic, once they all exist."""
+async def create_missing(
+    admin: AIOKafkaAdminClient, kafka: KafkaSettings, roles: Sequence[Role], like: Sequence[Role]
+) -> dict[Role, int]:
+    """The partition count of each topic, once these exist. A new one takes that of the first in `like` that exists."""
     counts = await existing_counts(admin, kafka)
-    if missing := [role for role in roles if role not in counts]:
-        count = next((counts[role] for role in ALIGNED if role in counts), kafka.partitions)
-        replicas = kafka.replication_factor or min(_USUAL_REPLICAS, len((await admin.describe_cluster())["brokers"]))
-        topics = [
-            NewTopic(kafka.topic(role), 1 if role == "status" else count, replicas, topic_configs=_CONFIGS.get(role))
-            for role in missing
-        ]
-        for name, code, message in (await admin.create_topics(topics)).topic_errors:
-            error = errors.for_code(code)
-            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-                raise_if_lasting(error(f"cannot create {name}"))
-                failure = Unreachable if error.retriable else GalecastError
-                raise failure(f"cannot create the topic {name}: {message or error.__name__}")
+    count = next((counts[role] for role in like if role in counts), kafka.partitions)
+    missing = {role: 1 if role == "status" else count for role in roles if role not in counts}
+    if refusals := await _create(admin, kafka, missing):
+        wanted = "; ".join(_described(kafka, role, missing[role]) for role in refusals)
+        cause = next(iter(refusals.values()))
+        raise NotCreated(f"Kafka will not create a topic ({cause}). Create it yourself, or allow it: {wanted}")
     async with asyncio.timeout(REQUEST_TIMEOUT_S):
         while not counts.keys() >= set(roles):
             await asyncio.sleep(0.05)
             counts = await existing_counts(admin, kafka)
     return counts
+
+
+async def _create(admin: AIOKafkaAdminClient, kafka: KafkaSettings, counts: Mapping[Role, int]) -> dict[Role, str]:
+    """Why each that was refused was. Only compaction is needed for safety, so all else may be left to the cluster."""
+    if not counts:
+        return {}
+    usual = kafka.replication_factor or min(_USUAL_REPLICAS, len((await admin.describe_cluster())["brokers"]))
+    roles, refusals, trying = {kafka.topic(role): role for role in counts}, {}, list(counts)
+    for is_plain, replicas in ((False, usual), (True, usual), (True, kafka.replication_factor or _BROKERS_REPLICAS)):
+        topics = [_new_topic(kafka, role, counts[role], replicas, is_plain=is_plain) for role in trying]
+        trying = []
+        for name, code, message in (await admin.create_topics(topics)).topic_errors if topics else ():
+            error = errors.for_code(code)
+            refusals[roles[name]] = message or error.__name__
+            if error in (errors.NoError, errors.TopicAlreadyExistsError):
+                del refusals[roles[name]]
+            elif error in _BY_POLICY:
+                trying.append(roles[name])
+            elif error.retriable:
+                raise Unreachable(f"cannot create the topic {name}: {refusals[roles[name]]}")
+    return refusals
+
+
+def _new_topic(kafka: KafkaSettings, role: Role, count: int, replicas: int, *, is_plain: bool) -> NewTopic:
+    configs = _COMPACT if is_plain and role in _CONFIGS else _CONFIGS.get(role)
+    topic = NewTopic(kafka.topic(role), count, 1, topic_configs=configs)
+    topic.replication_factor = replicas  # its constructor refuses -1
+    return topic
+
+
+def _described(kafka: KafkaSettings, role: Role, count: int) -> str:
+    policy = " and cleanup.policy=compact" if role in _CONFIGS else ""
+    return f"{kafka.topic(role)} with {count} partition{'s' * (count != 1)}{policy}"

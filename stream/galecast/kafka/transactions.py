@@ -5,12 +5,12 @@ import time
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from galecast.kafka.connection import Connection
-from galecast.kafka.rerouting import Detour
+from galecast.kafka.rerouting import Detour, Header
 from galecast.kafka.topics import partition_of
 from galecast.settings.kafka import FEEDS, KafkaSettings, Role
 
@@ -21,19 +21,37 @@ Record: TypeAlias = tuple[bytes, bytes | None]
 """A key and a value; None is a tombstone."""
 
 
+class _Outgoing(NamedTuple):
+    key: bytes | None
+    value: bytes | None
+    timestamp_ms: int | None = None
+    headers: tuple[Header, ...] = ()
+
+
 class Outbox:
     """The records of one transaction, each bound for its key's partition."""
 
     def __init__(self, counts: Mapping[Role, int]) -> None:
         self._counts = counts
-        self.records: dict[tuple[Role, int], list[tuple[bytes | None, bytes | None, int | None]]] = defaultdict(list)
+        self.records: dict[tuple[Role, int], list[_Outgoing]] = defaultdict(list)
 
-    def add(self, role: Role, key: bytes | None, value: bytes | None, timestamp_ms: int | None = None) -> None:
-        self.records[role, partition_of(key or b"", self._counts[role])].append((key, value, timestamp_ms))
+    def add(
+        self,
+        role: Role,
+        key: bytes | None,
+        value: bytes | None,
+        timestamp_ms: int | None = None,
+        headers: tuple[Header, ...] = (),
+    ) -> None:
+        """A record for a topic that the deployment does without is dropped."""
+        if role in self._counts:
+            self.records[role, partition_of(key or b"", self._counts[role])].append(
+                _Outgoing(key, value, timestamp_ms, headers)
+            )
 
     def add_state(self, number: int, records: Iterable[Record]) -> None:
         for key, value in records:
-            self.records["state", number].append((key, value, None))
+            self.records["state", number].append(_Outgoing(key, value))
 
 
 class Writer:
@@ -68,13 +86,11 @@ class Writer:
             for task in waiting:
                 task.cancel()
 
-    async def _send(
-        self, role: Role, number: int, records: list[tuple[bytes | None, bytes | None, int | None]]
-    ) -> None:
-        headers = [Detour(self._number, time.time_ns() // 10**6).header()] if role in FEEDS else []
+    async def _send(self, role: Role, number: int, records: list[_Outgoing]) -> None:
+        detour = [Detour(self._number, time.time_ns() // 10**6).header()] if role in FEEDS else []
         batch = self._producer.create_batch()
-        for key, value, timestamp_ms in records:
-            while batch.append(key=key, value=value, timestamp=timestamp_ms, headers=headers) is None:
+        for key, value, timestamp_ms, headers in records:
+            while batch.append(key=key, value=value, timestamp=timestamp_ms, headers=[*headers, *detour]) is None:
                 await self._send_batch(role, number, batch)
                 batch = self._producer.create_batch()
         await self._send_batch(role, number, batch)
@@ -84,12 +100,13 @@ class Writer:
 
 
 @asynccontextmanager
-async def open_writer(connection: Connection, number: int) -> AsyncIterator[Writer]:
+async def open_writer(connection: Connection, number: int, suffix: str = "") -> AsyncIterator[Writer]:
     """Become the only writer of a partition's state. Whoever was is fenced, and its open transaction is settled.
 
-    aiokafka sends offsets without the group's generation, so the group cannot fence a worker: this id must.
+    aiokafka sends offsets without the group's generation, so the group cannot fence a worker: this id must. A
+    `suffix` makes a writer of its own, for other records of the same partition.
     """
-    transactional_id = f"{connection.settings.topic('state')}-{number}"
+    transactional_id = f"{connection.settings.topic('state')}-{number}{suffix}"
     async with connection.producer(
         transactional_id=transactional_id, transaction_timeout_ms=_TIMEOUT_S * 1000, retry_backoff_ms=_RETRY_MS
     ) as producer:

@@ -9,7 +9,8 @@ from aiokafka.admin import AIOKafkaAdminClient
 
 from galecast.kafka.connection import KAFKA_FAILURES, Unreachable
 from galecast.kafka.reader import Ends
-from galecast.settings.kafka import KafkaSettings
+from galecast.settings.kafka import FEEDS, Feed, Role
+from galecast.settings.loading import Settings
 
 LOOK_EVERY_S = 1.0
 
@@ -21,12 +22,19 @@ def has_passed(committed: Mapping[TopicPartition, int | None], ends: Mapping[Top
 class Progress:
     """Reads the group's committed offsets, to tell when no backlog can hold a site's reading."""
 
-    def __init__(self, admin: AIOKafkaAdminClient, ends: Ends, kafka: KafkaSettings) -> None:
+    def __init__(self, admin: AIOKafkaAdminClient, ends: Ends, settings: Settings, counts: Mapping[Role, int]) -> None:
         self.delivered_s: float | None = None
         """A time by which every reading that had been sent has reached its site's own partition."""
         self._admin = admin
         self._ends = ends
-        self._kafka = kafka
+        self._kafka, self._is_mapped = settings.kafka, settings.inputs.are_mapped
+        self.sources: dict[TopicPartition, Feed] = {}
+        """The partitions whose records may yet be passed on to a site's own."""
+        self.count_sources(counts)
+
+    def count_sources(self, counts: Mapping[Role, int]) -> None:
+        feeds: Sequence[Feed] = FEEDS if self._is_mapped else ["scada"] if self._kafka.reroute else []
+        self.sources = {TopicPartition(self._kafka.topic(feed), n): feed for feed in feeds for n in range(counts[feed])}
 
     async def committed(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int | None]:
         """The group's offsets: None where it has none.
@@ -39,19 +47,40 @@ class Progress:
             raise Unreachable("the group's coordinator cannot give its offsets yet")
         return {each: found[each].offset if found[each].offset >= 0 else None for each in partitions}
 
-    async def follow(self, count: int, clock: Callable[[], float]) -> None:
-        """Keep `delivered_s` up to date. While records are rerouted, any partition's backlog may hold a site's."""
-        sources = [TopicPartition(self._kafka.topic("scada"), number) for number in range(count)]
+    async def follow(self, clock: Callable[[], float]) -> None:
+        """Keep `delivered_s` up to date. Any source's backlog may hold a site's reading."""
         # After an outage, producers need a moment to deliver the readings that they have kept.
         settled_at = time.monotonic() + self._kafka.session_timeout.total_seconds()
         while True:
             await asyncio.sleep(max(LOOK_EVERY_S, settled_at - time.monotonic()))
             now_s = clock()
             try:
-                if self._kafka.reroute:
+                if sources := list(self.sources):
                     ends = await self._ends.of_all(sources)
                     while not has_passed(await self.committed(sources), ends):  # noqa: ASYNC110
                         await asyncio.sleep(LOOK_EVERY_S)
             except (*KAFKA_FAILURES, Unreachable):  # the service's own probe reports a lost broker
                 continue
             self.delivered_s = now_s
+
+
+class BacklogWatch:
+    """Watches where some inputs end, to tell their lag, and a site's silence from a backlog."""
+
+    def __init__(self, progress: Progress, ends: Ends, inputs: list[TopicPartition]) -> None:
+        self.ends: dict[TopicPartition, int] = {}
+        self._progress, self._ends, self._inputs = progress, ends, inputs
+        self._look_at = 0.0
+        self._goal: tuple[float | None, dict[TopicPartition, int]] | None = None
+
+    async def caught_up_s(self, committed: Mapping[TopicPartition, int]) -> float | None:
+        """Now and then, a time by which all that had been sent has been committed."""
+        if time.monotonic() >= self._look_at:
+            self._look_at, delivered_s = time.monotonic() + LOOK_EVERY_S, self._progress.delivered_s
+            self.ends = await self._ends.of_all(self._inputs)
+            # The goal stands until it is reached: under a steady load, the very end may never be.
+            self._goal = self._goal or (delivered_s, self.ends)
+        if self._goal is None or not has_passed(committed, self._goal[1]):
+            return None
+        (reached_s, _), self._goal = self._goal, None
+        return reached_s

@@ -1,5 +1,6 @@
 """Checking that the topics fit together, so that no site is parted from its state."""
 
+import logging
 from collections.abc import Mapping
 
 from aiokafka import TopicPartition, errors
@@ -9,9 +10,12 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from galecast.errors import InputError
 from galecast.kafka.connection import Connection, Unreachable
 from galecast.kafka.reader import Ends, open_reader
-from galecast.kafka.topics import ALIGNED, create_missing, existing_counts, partition_counts
+from galecast.kafka.topics import NotCreated, create_missing, existing_counts, partition_counts
 from galecast.service.state.records import LAYOUT_KEY, layout, read_layout
-from galecast.settings.kafka import ROLES, KafkaSettings, Role
+from galecast.settings.kafka import FEEDS, ROLES, KafkaSettings, Role
+from galecast.settings.loading import Settings
+
+log = logging.getLogger(__name__)
 
 _MOVE_STATE = (
     "stop the workers, run `galecast state export DIR`, delete {state}, then run `galecast state import DIR`, "
@@ -19,33 +23,61 @@ _MOVE_STATE = (
 )
 
 
-async def prepare_topics(connection: Connection, admin: AIOKafkaAdminClient, ends: Ends) -> dict[Role, int]:
+def inputs_of(settings: Settings) -> tuple[Role, ...]:
+    """The topics that the sites read. A site has the same partition number in each of them, and in the state topic."""
+    return ("routed",) if settings.inputs.are_mapped else FEEDS
+
+
+async def prepare_topics(
+    settings: Settings, connection: Connection, admin: AIOKafkaAdminClient, ends: Ends
+) -> dict[Role, int]:
     """Create what is missing, and refuse topics that would lose a site's state or split it in two."""
-    kafka = connection.settings
-    _check_aligned(kafka, await existing_counts(admin, kafka))  # or a state topic would be made that fits neither input
-    counts = await create_missing(admin, kafka, ROLES)
-    _check_aligned(kafka, counts)
-    await _check_compacted(admin, kafka.topic("state"))
+    kafka, before = settings.kafka, await existing_counts(admin, settings.kafka)
+    _check_aligned(settings, before)  # or a state topic would be made that fits neither input
+    for feed in FEEDS:
+        if feed not in before and getattr(settings.inputs, feed) and getattr(kafka.topics, feed):
+            raise Unreachable(
+                f"the topic {kafka.topic(feed)} does not exist, or may not be read: check kafka.topics.{feed}"
+            )
+    roles = _needed(settings)
+    like: list[Role] = ["state", *inputs_of(settings)]
+    counts = await create_missing(admin, kafka, roles, like)
+    try:
+        counts, roles = await create_missing(admin, kafka, ["latest"], like), [*roles, "latest"]
+    except NotCreated as error:
+        log.warning("no topic for the latest forecasts", extra={"cause": str(error)})
+    _check_aligned(settings, counts)
+    await _check_compacted(admin, ends, kafka.topic("state"), is_new="state" not in before)
     _check_unchanged(kafka, await _recorded_count(connection, ends, counts["state"]), counts["state"])
+    return {role: counts[role] for role in roles}
+
+
+async def check_partitions(
+    admin: AIOKafkaAdminClient, settings: Settings, expected: Mapping[Role, int]
+) -> dict[Role, int]:
+    """A topic that was deleted, or made again smaller, can take no commit until the worker connects afresh."""
+    kafka = settings.kafka
+    counts = await partition_counts(admin, kafka, list(expected))
+    if missing := [kafka.topic(role) for role in expected if counts.get(role, 0) < expected[role]]:
+        raise Unreachable(f"Kafka does not show all the partitions of {', '.join(missing)}")
+    _check_aligned(settings, counts)
+    _check_unchanged(kafka, expected["state"], counts["state"])
     return counts
 
 
-async def check_partitions(admin: AIOKafkaAdminClient, kafka: KafkaSettings, expected: Mapping[Role, int]) -> None:
-    """A topic that was deleted, or made again smaller, can take no commit until the worker connects afresh."""
-    counts = await partition_counts(admin, kafka, ROLES)
-    if missing := [kafka.topic(role) for role in ROLES if counts.get(role, 0) < expected[role]]:
-        raise Unreachable(f"Kafka does not show all the partitions of {', '.join(missing)}")
-    _check_aligned(kafka, counts)
-    _check_unchanged(kafka, expected["state"], counts["state"])
+def _needed(settings: Settings) -> list[Role]:
+    return [role for role in ROLES if role != "latest" and (role != "routed" or settings.inputs.are_mapped)]
 
 
-def _check_aligned(kafka: KafkaSettings, counts: Mapping[Role, int]) -> None:
-    aligned = {kafka.topic(role): counts[role] for role in ALIGNED if role in counts}
+def _check_aligned(settings: Settings, counts: Mapping[Role, int]) -> None:
+    kafka, roles = settings.kafka, ("state", *inputs_of(settings))
+    aligned = {kafka.topic(role): counts[role] for role in ROLES if role in roles and role in counts}
     if len(set(aligned.values())) > 1:
         found = ", ".join(f"{topic} has {count}" for topic, count in aligned.items())
         raise InputError(
-            f"the inputs and the state need the same number of partitions, but {found}. Give both inputs the same "
-            f"count. If the state's then differs, {_MOVE_STATE.format(state=kafka.topic('state'))}"
+            f"the inputs and the state need the same number of partitions, but {found}. Give the inputs the same "
+            f"count. If the state's then differs, {_MOVE_STATE.format(state=kafka.topic('state'))}. "
+            "For topics that you cannot change, add an [inputs.scada] table, even an empty one"
         )
 
 
@@ -57,15 +89,33 @@ def _check_unchanged(kafka: KafkaSettings, before: int, now: int) -> None:
         )
 
 
-async def _check_compacted(admin: AIOKafkaAdminClient, topic: str) -> None:
-    (response,) = await admin.describe_configs(
-        [ConfigResource(ConfigResourceType.TOPIC, topic, {"cleanup.policy": ""})]
-    )
+async def _check_compacted(admin: AIOKafkaAdminClient, ends: Ends, topic: str, *, is_new: bool) -> None:
+    """Where the policy may not be read, go on unless the topic shows that Kafka deletes its old records."""
+    advice = "so Kafka would delete sites' state: set it to compact"
+    if (policy := await _cleanup_policy(admin, topic)) is not None:
+        if policy != "compact":
+            raise InputError(f"{topic} has cleanup.policy={policy}, {advice}")
+    elif await ends.start_of(TopicPartition(topic, 0)):
+        raise InputError(
+            f"the cleanup.policy of {topic} may not be read, and its oldest records are gone. It may be delete, "
+            f"{advice}, and grant DescribeConfigs on it"
+        )
+    elif not is_new:
+        log.warning("topic not checked", extra={"topic": topic, "advice": "make sure that cleanup.policy=compact"})
+
+
+async def _cleanup_policy(admin: AIOKafkaAdminClient, topic: str) -> str | None:
+    """None if the cluster will not say."""
+    try:
+        (response,) = await admin.describe_configs(
+            [ConfigResource(ConfigResourceType.TOPIC, topic, {"cleanup.policy": ""})]
+        )
+    except (errors.IncompatibleBrokerVersion, NotImplementedError):
+        return None
     code, *_, entries = response.resources[0]
-    if code:
+    if code and errors.for_code(code).retriable:
         raise errors.for_code(code)(topic)
-    if (policy := entries[0][1]) != "compact":
-        raise InputError(f"{topic} has cleanup.policy={policy}, so Kafka would delete sites' state: set it to compact")
+    return next((value for name, value, *_ in entries or () if name == "cleanup.policy"), None)
 
 
 async def _recorded_count(connection: Connection, ends: Ends, count: int) -> int:

@@ -3,27 +3,29 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 from threadpoolctl import threadpool_limits
 
-from galecast.engine.forecast.guard import load_model
-from galecast.errors import InputError
+from galecast.codecs.registry.client import registry_for
 from galecast.kafka.backoff import Backoff
 from galecast.kafka.connection import KAFKA_FAILURES, Connection, Unreachable, describe
 from galecast.kafka.group import join_group
 from galecast.kafka.reader import open_ends, open_reader
 from galecast.metrics import Metrics
-from galecast.service.partition import Partition, Shared
+from galecast.service.partition import Partition
 from galecast.service.progress import Progress
-from galecast.service.topic_checks import check_partitions, prepare_topics
+from galecast.service.reloading import check_servable, follow_settings
+from galecast.service.routing.router import Router
+from galecast.service.runner import Runner, Shared
+from galecast.service.topic_checks import check_partitions, inputs_of, prepare_topics
 from galecast.service.warm_up import warm_up
-from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 from galecast.web.fleet import Fleet
 from galecast.web.server import http_server
@@ -33,20 +35,23 @@ log = logging.getLogger(__name__)
 _PROBE_EVERY_S, _PROBE_AGAIN_S, _PROBE_TIMEOUT_S = 2.0, 0.25, 5.0
 _PROBES_MISSED = 3  # in a row: a probe asks any one broker, and the others may be well
 _FOLLOW_EVERY_S = 0.05
+_ROUTER = -1  # its place among the partitions
 
 
 async def serve(
     settings: Settings,
     *,
     stop: asyncio.Event,
+    config: Path | None = None,
+    reload: asyncio.Event | None = None,
     started: Callable[[str], None] | None = None,
     clock: Callable[[], float] = time.time,
 ) -> None:
-    """Run until `stop` is set. `started` gets the HTTP URL when the worker is first ready."""
-    if not settings.sites:
-        raise InputError("the settings have no site: add a [sites.NAME] table with capacity_kw")
-    for model in {site.model for site in settings.sites.values()}:
-        load_model(model)
+    """Run until `stop` is set. `started` gets the HTTP URL when the worker is first ready.
+
+    `config`, which the settings came from, is read again when it changes or `reload` is set.
+    """
+    check_servable(settings)
     worker = _Worker(settings, clock)
     try:
         with threadpool_limits(1):
@@ -54,7 +59,8 @@ async def serve(
                 settings.http, metrics=worker.metrics.render, alive=lambda: True, ready=worker.ready, fleet=worker.fleet
             ) as url:
                 log.info("serving", extra={"url": url, "sites": len(settings.sites)})
-                await _until_one_ends(stop.wait(), worker.run(), _announce(worker, url, started))
+                reloading = follow_settings(config, reload or asyncio.Event(), settings, worker.adopt, worker.metrics)
+                await _until_one_ends(stop.wait(), worker.run(), reloading, _announce(worker, url, started))
     finally:
         worker.close()
     log.info("stopped")
@@ -70,8 +76,9 @@ class _Worker:
         # Heartbeats share the event loop, so all computation, and numba's compiling, is kept off it.
         self._engine = ThreadPoolExecutor(1, "engine")
         self._refits = ThreadPoolExecutor(1, "refit")
+        self._registry = registry_for(settings.kafka)
         self._shared: Shared | None = None
-        self._partitions: dict[int, Partition] = {}
+        self._partitions: dict[int, Runner] = {}
         self._reachable = False
 
     def ready(self) -> bool:
@@ -80,7 +87,7 @@ class _Worker:
             shared is not None
             and self._reachable
             and shared.group.settled.is_set()
-            and all(number in partitions and partitions[number].ready for number in shared.group.numbers)
+            and all(number in partitions and partitions[number].ready for number in self._numbers(shared))
         )
 
     async def run(self) -> None:
@@ -91,6 +98,14 @@ class _Worker:
             except Exception as error:
                 await backoff.after(error, "not connected")
 
+    async def adopt(self, settings: Settings) -> None:
+        """Each partition takes the new settings up between two commits."""
+        models = {site.model for site in self._settings.sites.values()}
+        new = [site for site in settings.sites.values() if site.model not in models]
+        await asyncio.wrap_future(self._engine.submit(warm_up, new))
+        self._settings = settings
+        self.fleet.configure(settings.sites)
+
     def close(self) -> None:
         for threads in (self._engine, self._refits):
             threads.shutdown(wait=False, cancel_futures=True)
@@ -100,38 +115,42 @@ class _Worker:
         async with AsyncExitStack() as stack:
             admin = await stack.enter_async_context(connection.admin())
             ends = await stack.enter_async_context(open_ends(connection))
-            counts = await prepare_topics(connection, admin, ends)
+            counts = await prepare_topics(self._settings, connection, admin, ends)
             await asyncio.wrap_future(self._engine.submit(warm_up, self._settings.sites.values()))
-            group = await stack.enter_async_context(join_group(connection))
+            group = await stack.enter_async_context(join_group(connection, inputs_of(self._settings)))
             log.info(
                 "connected", extra={"servers": connection.settings.bootstrap_servers, "partitions": counts["state"]}
             )
-            progress = Progress(admin, ends, connection.settings)
-            local = self._settings, self.metrics, self._clock, self._engine, self._refits
+            progress = Progress(admin, ends, self._settings, counts)
+            local = lambda: self._settings, self.metrics, self._clock, self._engine, self._refits, self._registry
             shared = Shared(*local, connection, ends, progress, group, counts)
             self._shared, self._reachable = shared, True
             try:
                 await _until_one_ends(
                     group.stay(),
                     self._follow_group(shared),
-                    progress.follow(counts["scada"], self._clock),
-                    self._watch_broker(admin, counts),
+                    progress.follow(self._clock),
+                    self._watch_broker(admin, shared),
                     *(self._follow_status(connection, number) for number in range(counts["status"])),
                 )
             finally:
                 self._shared = None
                 await self._stop_partitions(set(self._partitions))
 
+    def _numbers(self, shared: Shared) -> set[int]:
+        """Those to run here. A partition beyond the count is new, and `_watch_broker` is about to object."""
+        numbers = {number for number in shared.group.numbers if number < shared.counts["state"]}
+        return numbers | {_ROUTER} if 0 in numbers and self._settings.inputs.are_mapped else numbers
+
     async def _follow_group(self, shared: Shared) -> None:
         while True:
-            # A partition beyond the count is new, and `_watch_broker` is about to object.
-            numbers = shared.group.numbers.intersection(range(shared.counts["state"]))
+            numbers = self._numbers(shared)
             ended = {number: partition.task for number, partition in self._partitions.items() if partition.task.done()}
             for task in ended.values():
                 task.result()
             await self._stop_partitions((self._partitions.keys() - numbers) | ended.keys())
             for number in numbers - self._partitions.keys():
-                self._partitions[number] = Partition(shared, number)
+                self._partitions[number] = Router(shared) if number == _ROUTER else Partition(shared, number)
             await asyncio.sleep(_FOLLOW_EVERY_S)
 
     async def _stop_partitions(self, numbers: set[int]) -> None:
@@ -139,13 +158,13 @@ class _Worker:
         for number in numbers:
             del self._partitions[number]
 
-    async def _watch_broker(self, admin: AIOKafkaAdminClient, counts: Mapping[Role, int]) -> None:
+    async def _watch_broker(self, admin: AIOKafkaAdminClient, shared: Shared) -> None:
         """Ride out a short loss with the sites in memory. After a session timeout they may be another's."""
         kafka, missed, lost_at = self._settings.kafka, 0, 0.0
         while True:
             try:
                 async with asyncio.timeout(_PROBE_TIMEOUT_S):
-                    await check_partitions(admin, kafka, counts)
+                    shared.progress.count_sources(await check_partitions(admin, self._settings, shared.counts))
                 missed = 0
             except (*KAFKA_FAILURES, Unreachable) as error:
                 missed += 1

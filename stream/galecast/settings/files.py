@@ -38,6 +38,8 @@ def _one_needs_no_list(value: object) -> object:
 Column: TypeAlias = str | PositiveInt
 """A name in the header, or a position counted from 1."""
 Columns = Annotated[tuple[Column, ...], BeforeValidator(_one_needs_no_list)]
+Zone = Annotated[str, AfterValidator(_zone_exists)]
+SpeedUnit: TypeAlias = Literal["m/s", "km/h", "kn", "mph"]
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 
 
@@ -45,12 +47,12 @@ class TableSettings(Section):
     """What both kinds of file may leave unsaid."""
 
     time: Columns = ()
-    timezone: Annotated[str, AfterValidator(_zone_exists)] | None = None
+    timezone: Zone | None = None
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    speed_unit: Literal["m/s", "km/h", "kn", "mph"] | None = None
+    speed_unit: SpeedUnit | None = None
 
 
 class ScadaFileSettings(TableSettings):

@@ -6,13 +6,15 @@ from typing import Annotated, Literal, Self, TypeAlias, get_args
 from pydantic import Field, field_validator, model_validator
 
 from galecast.settings.base import Duration, Section
+from galecast.settings.registry import RegistrySettings
 from galecast.settings.security import KafkaSecurity
 
-Role: TypeAlias = Literal["scada", "nwp", "forecasts", "rejected", "state", "status"]
+Role: TypeAlias = Literal["scada", "nwp", "forecasts", "rejected", "state", "status", "latest", "routed"]
 ROLES: tuple[Role, ...] = get_args(Role)
 Feed: TypeAlias = Literal["scada", "nwp"]
 """The role of an input topic."""
 FEEDS: tuple[Feed, ...] = get_args(Feed)
+_DERIVED_FROM: dict[Role, Role] = {"latest": "forecasts", "routed": "state"}
 _TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=230)]  # Kafka's rule, with room for a role
 
 
@@ -25,6 +27,8 @@ class TopicNames(Section):
     rejected: _TopicName | None = None
     state: _TopicName | None = None
     status: _TopicName | None = None
+    latest: _TopicName | None = None
+    routed: _TopicName | None = None
 
 
 class KafkaSettings(KafkaSecurity):
@@ -41,9 +45,13 @@ class KafkaSettings(KafkaSecurity):
     snapshot_every: Duration = Field(timedelta(days=1), ge=timedelta(minutes=5))
     silence_grace: Duration = Field(timedelta(minutes=5), ge=timedelta(seconds=1))
     reroute: bool = True
+    schema_registry: RegistrySettings | None = None
+    forecast_format: Literal["json", "avro"] = "json"
 
     def topic(self, role: Role) -> str:
-        return getattr(self.topics, role) or f"{self.topic_prefix}.{role}"
+        """Deployments that share a prefix and name their own topics must not come to share a derived one."""
+        parent = getattr(self.topics, _DERIVED_FROM[role]) if role in _DERIVED_FROM else None
+        return getattr(self.topics, role) or f"{parent or self.topic_prefix}.{role}"
 
     @field_validator("bootstrap_servers", mode="before")
     @classmethod
@@ -65,4 +73,10 @@ class KafkaSettings(KafkaSecurity):
     def _topics_differ(self) -> Self:
         if len({self.topic(role) for role in ROLES}) < len(ROLES):
             raise ValueError("each of the topics needs a name of its own")
+        return self
+
+    @model_validator(mode="after")
+    def _avro_has_a_registry(self) -> Self:
+        if self.forecast_format == "avro" and self.schema_registry is None:
+            raise ValueError('forecast_format = "avro" needs kafka.schema_registry.url')
         return self

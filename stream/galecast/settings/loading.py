@@ -7,16 +7,18 @@ import tomllib
 from pathlib import Path
 from typing import Any, get_args
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from galecast.errors import InputError
 from galecast.messages.inputs import Name
 from galecast.settings.base import Section
 from galecast.settings.http import HttpSettings
+from galecast.settings.inputs import InputSettings
 from galecast.settings.kafka import KafkaSettings
 from galecast.settings.site import SiteSettings
 
 _PREFIX, _SEPARATOR = "GALECAST_", "__"
+_SITE_TABLES = ("scada_file", "nwp_file")
 
 
 class Settings(Section):
@@ -24,7 +26,18 @@ class Settings(Section):
 
     kafka: KafkaSettings = KafkaSettings()
     http: HttpSettings = HttpSettings()
+    inputs: InputSettings = InputSettings()
+    site_defaults: dict[str, Any] = Field(default_factory=dict)
+    """As they were written. `sites` has them already."""
     sites: dict[Name, SiteSettings] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sites_take_the_defaults(cls, tables: Any) -> Any:
+        defaults, sites = tables.get("site_defaults"), tables.get("sites")
+        if isinstance(defaults, dict) and isinstance(sites, dict):
+            return tables | {"sites": {name: _with_defaults(site, defaults) for name, site in sites.items()}}
+        return tables
 
     def choose_site(self, site: str | None) -> str:
         """The id that was asked for, or the only one there is."""
@@ -53,13 +66,33 @@ def validate_settings(tables: dict[str, Any]) -> Settings:
         return Settings.model_validate(tables)
     except ValidationError as error:
         problems = []
-        for found in error.errors()[:10]:
+        for found in error.errors():
             problem = found["msg"].removeprefix("Value error, ")
             if found["type"] == "extra_forbidden":
                 near = difflib.get_close_matches(str(found["loc"][-1]), _keys(Settings), n=1)
                 problem = "no such setting" + (f" here; did you mean {near[0]}?" if near else "")
-            problems.append(f"{'.'.join(map(str, found['loc']))}: {problem}")
-        raise InputError("bad settings: " + "; ".join(problems)) from None
+            problems.append(f"{'.'.join(map(str, _where_written(found['loc'], tables)))}: {problem}")
+        raise InputError("bad settings: " + "; ".join(list(dict.fromkeys(problems))[:10])) from None
+
+
+def _with_defaults(site: object, defaults: dict[str, Any]) -> object:
+    """A table of settings is merged key by key. Any other value, such as `turbines`, is replaced whole."""
+    if not isinstance(site, dict):
+        return site
+    tables = [key for key in _SITE_TABLES if isinstance(site.get(key), dict) and isinstance(defaults.get(key), dict)]
+    return defaults | site | {key: defaults[key] | site[key] for key in tables}
+
+
+def _where_written(place: tuple[int | str, ...], tables: dict[str, Any]) -> tuple[int | str, ...]:
+    """A bad default is one mistake, and not one at every site."""
+
+    def has(table: object, keys: tuple[int | str, ...]) -> bool:
+        return not keys or not isinstance(table, dict) or (keys[0] in table and has(table[keys[0]], keys[1:]))
+
+    is_a_sites_key = len(place) > 2 and place[0] == "sites"
+    if is_a_sites_key and not has(tables, place) and has(tables.get("site_defaults", {}), place[2:]):
+        return ("site_defaults", *place[2:])
+    return place
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """The JSON and CSV API, which the page also uses."""
 
+import asyncio
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from urllib.parse import quote
 
 import orjson
@@ -32,6 +34,7 @@ class Api:
         site = "/api/sites/{site:[^/]+}"  # the default pattern refuses braces in a name
         return [
             web.get("/api/sites", self._sites),
+            web.get("/api/forecasts", self._forecasts),
             web.get(site, self._site),
             web.get(f"{site}/forecast", self._forecast),
         ]
@@ -52,6 +55,17 @@ class Api:
             "ready": self._ready(),
         }
         return _json(about | listing)
+
+    async def _forecasts(self, request: web.Request) -> web.StreamResponse:
+        """Every site's latest, a line each. It yields between sites, so a large fleet does not hold up the loop."""
+        response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
+        await response.prepare(request)
+        with suppress(ConnectionError):
+            for site_id in sorted(self._fleet.sites):
+                if (view := self._fleet.view(site_id)) is not None and request.method != "HEAD":
+                    await response.write(read_detail(view).forecast + b"\n")
+                    await asyncio.sleep(0)
+        return response
 
     async def _site(self, request: web.Request) -> web.Response:
         site_id, detail = self._find(request)

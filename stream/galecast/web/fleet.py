@@ -32,31 +32,38 @@ class Fleet:
     """Holds in arrays what the ranking needs, so that listing 100,000 sites does not hold up the event loop."""
 
     def __init__(self, sites: Mapping[str, SiteSettings]) -> None:
+        self._views: dict[str, bytes] = {}
+        self.configure(sites)
+
+    def configure(self, sites: Mapping[str, SiteSettings]) -> None:
         self.sites = sites
         self._ids = sorted(sites)
         self._folded_ids = [site_id.casefold() for site_id in self._ids]
         self._rows = {site_id: row for row, site_id in enumerate(self._ids)}
-        self._views: dict[str, bytes] = {}
         self._overdue_s = np.array([OVERDUE_STEPS * sites[site_id].step_s for site_id in self._ids])
         self._origin_s = np.zeros(len(sites))
         self._reading_s = np.zeros(len(sites))
         self._state_if_fresh = np.full(len(sites), State.WAITING, np.int8)
+        for site_id, view in list(self._views.items()):
+            self.update(site_id, view)
 
     def update(self, site_id: str, view: bytes | None) -> None:
-        """Keep a site's newest view; None forgets it. A site that the settings lack is ignored."""
-        row = self._rows.get(site_id)
-        if row is None:
-            return
+        """Keep a site's newest view; None forgets it. A site that the settings lack is not shown until they gain it."""
         if view and (summary := read_summary(view)):
             self._views[site_id] = view
+        else:
+            self._views.pop(site_id, None)
+            summary = None
+        if (row := self._rows.get(site_id)) is None:
+            return
+        if summary:
             self._origin_s[row], self._reading_s[row] = summary["origin_s"], summary["reading_s"] or 0
             self._state_if_fresh[row] = _state_if_fresh(summary)
         else:
-            self._views.pop(site_id, None)
             self._origin_s[row], self._reading_s[row], self._state_if_fresh[row] = 0, 0, State.WAITING
 
     def view(self, site_id: str) -> bytes | None:
-        return self._views.get(site_id)
+        return self._views.get(site_id) if site_id in self._rows else None
 
     @property
     def newest_origin_s(self) -> float:
@@ -106,12 +113,13 @@ class Fleet:
             "next_hour_kw": summary.get("next_hour_kw"),
             "flags": summary.get("flags", []),
             "warnings": summary.get("warnings", []),
+            "doubts": summary.get("doubts", []),
             "skill": summary.get("skill"),
         }
 
 
 def _state_if_fresh(summary: Summary) -> State:
-    if not _FAULTS.isdisjoint(summary["flags"]):
+    if summary.get("doubts") or not _FAULTS.isdisjoint(summary["flags"]):
         return State.DEGRADED
     if summary["warnings"]:
         return State.WARNING

@@ -5,9 +5,10 @@ Listing the fleet reads summaries alone.
 """
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import orjson
@@ -47,6 +48,7 @@ class Summary(TypedDict):
     flags: list[str]
     warnings: list[Risk]
     skill: Skill | None
+    doubts: NotRequired[list[str]]
 
 
 class Detail(NamedTuple):
@@ -57,7 +59,7 @@ class Detail(NamedTuple):
     curves: dict[str, Any]
 
 
-def site_view(site: Site) -> bytes:
+def site_view(site: Site, doubts: Sequence[str] = ()) -> bytes:
     """The view of a site at its latest forecast. Empty for a site that has had no reading."""
     if site.origin is None:
         return b""
@@ -77,7 +79,7 @@ def site_view(site: Site) -> bytes:
     # Digits hardly repeat, so searching for matches would take most of the time and save little.
     deflater = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
     body = deflater.compress(published + b"\n" + _curves(site, skill)) + deflater.flush()
-    return orjson.dumps(_summary(site, forecast, skill)) + b"\n" + body
+    return orjson.dumps(_summary(site, forecast, skill, doubts)) + b"\n" + body
 
 
 def read_summary(view: bytes) -> Summary | None:
@@ -111,7 +113,7 @@ def read_detail(view: bytes) -> Detail:
     )
 
 
-def _summary(site: Site, forecast: Forecast, skill: list[Skill]) -> Summary:
+def _summary(site: Site, forecast: Forecast, skill: list[Skill], doubts: Sequence[str]) -> Summary:
     return Summary(
         format=FORMAT,
         origin_s=forecast.origin.timestamp(),
@@ -119,6 +121,7 @@ def _summary(site: Site, forecast: Forecast, skill: list[Skill]) -> Summary:
         power_kw=site.recent.power_at(site.recent.origin),
         next_hour_kw=float(forecast.median_kw[: site.spec.steps(HOUR_S)][-1]),
         flags=list(forecast.flags),
+        doubts=list(doubts),
         warnings=likely_risks(forecast),
         skill=min(skill, key=lambda lead: abs(lead["lead_s"] - _HEADLINE_LEAD_S), default=None),
     )

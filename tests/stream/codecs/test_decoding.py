@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from galecast.codecs.decoding import MAX_MESSAGE_BYTES, decode, feed_of
+from galecast.codecs.decoding import MAX_MESSAGE_BYTES, feed_of
 from galecast.errors import Reason, Rejected
 from galecast.messages.clock import check_clock
 from galecast.messages.inputs import MAX_PERIODS, MAX_RUN_LENGTH, Reading, Schedule
+from tests.support.sites import decode
 
 NOW = datetime(2026, 1, 5, 10, 20, tzinfo=UTC)
 TIME, LATER = "2026-01-05T10:20:00Z", "2026-01-05T11:20:00Z"

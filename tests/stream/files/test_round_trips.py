@@ -14,8 +14,9 @@ import pyarrow as arrow
 import pytest
 from pyarrow import parquet
 
-from galecast.codecs.decoding import decode, feed_of
+from galecast.codecs.decoding import feed_of
 from galecast.errors import InputError
+from tests.support.sites import decode
 
 ZONES = ["UTC", "Europe/Berlin", "Europe/Dublin", "America/Chicago", "Australia/Sydney", "Asia/Shanghai"]
 # The day before a clock change in each of those zones, and the end of a year.

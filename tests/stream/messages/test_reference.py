@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from galecast.codecs.decoding import decode
 from galecast.errors import Reason
 from galecast.messages.forecast import Flag
 from galecast.messages.forecast_schema import ForecastMessage
 from galecast.messages.inputs import Reading, Schedule, WeatherRun
+from tests.support.sites import decode
 
 REFERENCE = (Path(__file__).parents[3] / "docs" / "messages.md").read_text(encoding="utf-8")
 

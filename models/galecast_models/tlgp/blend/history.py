@@ -91,7 +91,7 @@ class History(ArrayState):
         reading[READ_POWER], reading[READ_WIND], reading[QUEUED] = power, wind_speed, 1
 
     def correct(self, age: int, power: float, wind_speed: float, expected: Floats) -> None:
-        """Replace a reading, and its part in the running means. `expected` is the outlook at it and at the next step."""
+        """Replace a reading, and its part in the running means. `expected` is the outlook at it and at the next."""
         ages = [later for later in (age, age - 1) if 0 <= later < self.readings.shape[1] - 1]
 
         def parts() -> list[Floats]:

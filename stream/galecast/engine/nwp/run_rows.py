@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from galecast.engine.nwp.interpolation import WIDEST_SPACING_S
 from galecast.messages.inputs import WeatherRun
+from galecast.times import from_epoch
 from galecast_models.interface import Arrays, Floats
 from galecast_models.state import by_name, pack_names, unpack_names
 from galecast_models.variables import scalar_names
@@ -34,6 +35,13 @@ def from_message(message: WeatherRun) -> Floats:
     columns = np.column_stack([times, speed, direction, *map(series, scalar_names())])
     rows: Floats = np.rint(columns * _HUNDREDTHS) / _HUNDREDTHS + 0.0  # adding zero turns -0.0 to 0.0, as saving would
     return rows
+
+
+def to_message(rows: Floats, site_id: str, source: str, issued_s: int) -> WeatherRun:
+    """Unchecked, since its parts were checked as they came, and together may be longer than a message."""
+    series = dict(zip(COLUMNS, rows.T.tolist(), strict=True))
+    series["time"] = list(map(from_epoch, series["time"]))
+    return WeatherRun.model_construct(site=site_id, source=source, issued_at=from_epoch(issued_s), **series)
 
 
 def merge(held: Floats, part: Floats) -> Floats:

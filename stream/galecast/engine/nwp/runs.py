@@ -1,6 +1,7 @@
 """The NWP runs that a site holds, and the weather that they add up to at an origin."""
 
 import math
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -73,6 +74,11 @@ class Runs:
 
     def speeds(self, first: int, count: int) -> Floats:
         return self._speed[first - self._start : first - self._start + count]
+
+    def messages(self, site_id: str) -> Iterator[WeatherRun]:
+        """What is left of the runs, as messages that would give it to another site."""
+        for (source, issued_s), rows in (*self._released.items(), *self._waiting.items()):
+            yield run_rows.to_message(rows, site_id, source, issued_s)
 
     def save(self) -> Arrays:
         """The weather is not saved: the released runs give it again."""

@@ -158,7 +158,8 @@ def _record_from_1(slot: str, body: bytes) -> bytes:
     message = _only(sent, _FIELDS[kind].split())
     if kind == "schedule":
         message["schedule"] = [_only(period, _FIELDS["period"].split()) for period in message["schedule"]]
-    return body[1:message_at] + f"{kind} {json.dumps(message)}".encode()
+    no_source = struct.pack(">i", -1) if slot == "held" else b""
+    return body[1:message_at] + no_source + f"{kind} {json.dumps(message)}".encode()
 
 
 def _only(sent: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:

@@ -14,9 +14,9 @@ from galecast.files.account import listed
 from galecast.files.cells import vocabulary
 from galecast.files.cells.numbers import is_missing, is_number
 from galecast.files.cells.spellings import is_stamp
-from galecast.files.cells.units import find_unit
 from galecast.files.formats.content import MAX_CELLS, too_large
 from galecast.files.formats.table import Body, Heading, Table
+from galecast.units import find_unit
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line number and its cells."""

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from galecast.errors import InputError
 from galecast.files.account import listed, quoted
-from galecast.files.cells.units import Unit, find_unit, split_unit
 from galecast.files.cells.vocabulary import words_of
 from galecast.files.series import Integers
 from galecast.settings.files import Column
+from galecast.units import Unit, find_unit, split_unit
 
 _SIGNAL_NUMBER = re.compile(r"(?<=\.) \(\d+\)$")  # as in Vestas's "T01_Ambient WindSpeed Avg. (25)"
 

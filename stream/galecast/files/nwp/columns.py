@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from galecast.errors import InputError
 from galecast.files.cells.spellings import is_stamp
-from galecast.files.cells.units import split_unit
 from galecast.files.formats.table import Heading, Table
 from galecast.settings.files import NwpFileSettings
+from galecast.units import split_unit
 from galecast_models.variables import VARIABLES, WIND, has_wind, scalar_names
 
 SECTION = "nwp_file"

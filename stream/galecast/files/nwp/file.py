@@ -6,7 +6,6 @@ from galecast.errors import InputError
 from galecast.files.account import Account, is_systematic, minute
 from galecast.files.cells.numbers import is_missing
 from galecast.files.cells.spellings import is_stamp
-from galecast.files.cells.units import Unit, find_unit, unit_named
 from galecast.files.formats.extract import Extract
 from galecast.files.formats.table import Heading, Table
 from galecast.files.nwp.columns import (
@@ -24,6 +23,7 @@ from galecast.files.times.columns import find_time_columns, with_zone
 from galecast.files.times.timeline import Instants, Timeline
 from galecast.settings.files import DateOrder, NwpFileSettings
 from galecast.times import format_duration
+from galecast.units import Unit, find_unit, unit_named
 from galecast_models.interface import DAY_S, HOUR_S, Floats
 from galecast_models.variables import VARIABLES, WIND, Variable
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from galecast.errors import InputError
 from galecast.files.account import Account
-from galecast.files.cells.units import Unit, unit_named
 from galecast.files.cells.vocabulary import ENERGY, ROLES
 from galecast.files.formats.extract import Extract
 from galecast.files.formats.table import Heading, Table
@@ -23,6 +22,7 @@ from galecast.files.times.columns import find_time_columns, has_both_ends
 from galecast.files.times.timeline import Timeline
 from galecast.settings.files import Column, DateOrder
 from galecast.settings.site import SiteSettings
+from galecast.units import Unit, unit_named
 from galecast_models.interface import HOUR_S, Floats
 
 WHOLE_SITE = ""

@@ -3,18 +3,21 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from datetime import datetime
 from functools import partial
 from itertools import count
 from typing import NamedTuple
 
 from galecast.engine.site import Site
 from galecast.engine.state import snapshot
+from galecast.engine.state.stored_messages import unpack_message
 from galecast.errors import InputError, SnapshotError
 from galecast.kafka.connection import KAFKA_FAILURES, Connection, one_try
 from galecast.kafka.reader import open_ends
 from galecast.kafka.topics import existing_counts, partition_of
 from galecast.kafka.transactions import Outbox, Record, open_writer
-from galecast.service.state.records import Base, StoredSite, base_records, held_record
+from galecast.messages.inputs import Reading, Tick
+from galecast.service.state.records import Base, StoredSite, base_records, read_held, whole_or_refused
 from galecast.service.state.restore import engine_settings, read_state, replay
 from galecast.service.topic_checks import prepare_topics
 from galecast.settings.loading import Settings
@@ -43,21 +46,37 @@ async def stored_sites(settings: Settings, only: str | None = None) -> AsyncIter
                 yield number, sites.pop(site_id)
 
 
+async def newest_time_s(settings: Settings, site_id: str) -> float | None:
+    """That of the site's newest reading or tick, found without running its model."""
+    async with one_try(settings.kafka) as connection, connection.admin() as admin, open_ends(connection) as ends:
+        if not (partitions := (await existing_counts(admin, settings.kafka)).get("state")):
+            return None
+        stored = await read_state(connection, ends, partition_of(site_id.encode(), partitions), {site_id})
+    if site_id not in stored or (saved := stored[site_id].read()) is None:
+        return None
+    with whole_or_refused():
+        messages = [unpack_message(entry.packed) for entry in saved.journal]
+    times = [message.time for message in messages if isinstance(message, Reading | Tick)]
+    if saved.base.snapshot and (origin := snapshot.unpack(saved.base.snapshot)[0]["origin"]):
+        times.append(datetime.fromisoformat(origin))
+    return max(times).timestamp() if times else None
+
+
 def listing(settings: Settings, number: int, stored: StoredSite) -> Listing:
     origin, length, problem = None, 0, None if stored.id in settings.sites else "not in the settings"
     try:
         if saved := stored.read():
-            base, journal = saved
+            base, journal = saved.base, saved.journal
             origin, length = snapshot.unpack(base.snapshot)[0]["origin"] if base.snapshot else None, len(journal)
     except SnapshotError as error:
         problem = str(error)
-    return Listing(stored.id, number, origin, length, len(stored.held_indexes), stored.size, problem)
+    return Listing(stored.id, number, origin, length, len(stored.held), stored.size, problem)
 
 
 def export(stored: StoredSite) -> bytes | None:
     """One snapshot of the site as it was at its last commit, which `Site.restore` reads."""
     saved = stored.read()
-    return saved and replay(stored.id, *saved).save()
+    return saved and replay(stored.id, saved).save()
 
 
 async def import_sites(settings: Settings, loaders: Mapping[str, Callable[[], Site]], *, replace: bool) -> None:
@@ -85,23 +104,24 @@ async def reset_site(settings: Settings, site_id: str) -> None:
 
 def _new_base(stored: StoredSite, base: Base) -> Iterable[Record]:
     yield from base_records(stored.id, base)
-    for index in stored.held_indexes:
+    for key, value in stored.held.items():
         try:
-            stored.held(index)
+            read_held(key, value)
         except SnapshotError:  # it would stop the site again; the rejected topic has a copy
-            yield held_record(stored.id, index, None)
+            yield key, None
 
 
 async def _rewrite(
     settings: Settings, changes: Mapping[str, Callable[[StoredSite], Iterable[Record]]], *, replace: bool
 ) -> None:
     async with one_try(settings.kafka) as connection, connection.admin() as admin, open_ends(connection) as ends:
-        counts = await prepare_topics(connection, admin, ends)
+        counts = await prepare_topics(settings, connection, admin, ends)
         homes: dict[int, set[str]] = defaultdict(set)
         for site_id in changes:
             homes[partition_of(site_id.encode(), counts["state"])].add(site_id)
         for number, site_ids in () if replace else homes.items():
-            if taken := await read_state(connection, ends, number, site_ids):
+            found = await read_state(connection, ends, number, site_ids)
+            if taken := [site_id for site_id, stored in found.items() if stored.size]:
                 raise InputError(f"{min(taken)!r} already has state, so nothing was imported: --yes replaces it")
         for number, site_ids in homes.items():
             stored, outbox = await read_state(connection, ends, number, site_ids), Outbox(counts)
@@ -109,6 +129,8 @@ async def _rewrite(
                 records = await asyncio.to_thread(changes[site_id], stored.pop(site_id, StoredSite(site_id)))
                 outbox.add_state(number, records)
                 outbox.add("status", site_id.encode(), None)
+                if site_id not in settings.sites:
+                    outbox.add("latest", site_id.encode(), None)
             await _commit(connection, number, outbox)
 
 

@@ -6,7 +6,7 @@ from typing import Self
 
 from galecast.engine.site import Site
 from galecast.kafka.transactions import Record
-from galecast.service.state.records import Base, Entry, base_records, journal_record
+from galecast.service.state.records import Base, Entry, Saved, base_records, journal_record, open_record
 from galecast.service.state.restore import engine_settings, replay
 from galecast.settings.site import SiteSettings
 
@@ -30,11 +30,11 @@ class JournalledSite:
         self._unwritten: list[Entry] = []
 
     @classmethod
-    def restore(cls, site_id: str, settings: SiteSettings, every_s: int, base: Base, journal: list[Entry]) -> Self:
-        site = replay(site_id, base, journal)
+    def restore(cls, site_id: str, settings: SiteSettings, every_s: int, saved: Saved) -> Self:
+        site, journal = replay(site_id, saved), saved.journal
         changed = engine_settings(site.settings) != engine_settings(settings)
         self = cls(Site.restore(site_id, settings, site.save()) if changed else site, every_s)
-        self.live = journal[-1].live if journal else base.live
+        self.live = saved.live
         self._has_base = True
         # One journal never mixes two sets of settings: the next thing written is a snapshot.
         self._base_is_outdated = changed
@@ -54,7 +54,7 @@ class JournalledSite:
         self._period = period
 
     def records(self) -> Iterator[Record]:
-        """What brings the state topic up to date with the messages noted."""
+        """What brings the state topic up to date with the messages noted and the samples gathered."""
         site, entries, self._unwritten = self.site, self._unwritten, []
         if self.snapshot_due:
             yield from base_records(site.id, Base(engine_settings(site.settings), site.save(), self.live))
@@ -66,6 +66,8 @@ class JournalledSite:
         for entry in entries:
             yield journal_record(site.id, self._written, entry)
             self._written += 1
+        if samples := site.samples.save():
+            yield open_record(site.id, self.live, samples)
 
     def _current_period(self) -> int | None:
         origin = self.site.origin

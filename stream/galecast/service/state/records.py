@@ -5,15 +5,18 @@
 
     base     chunks in all (2) | a chunk of: header length (4) | JSON header | the engine's snapshot, if any
     journal  live (1) | a message that the site accepted after its base
-    held     offset (8) | timestamp (8) | a message that came while the site was stopped
+    open     live (1) | zlib( the samples of the step that is open ). There is one, and it is overwritten
+    held     offset (8) | timestamp (8) | source partition (4) | a message that waits until its site can take it
+    unrouted the same, with no site in the key, for a mapped message whose site the settings lack
 
 A message is stored decoded, as `stored_messages` writes it, so no wire format is needed to read it back.
 
-`base.0` begins a site afresh: the base and journal records before it no longer count. The journal's indexes then start
+`base.0` begins a site afresh: only the held records before it still count. The journal's indexes then start
 again from 0, so compaction clears old entries with no need for tombstones.
 """
 
 import json
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -29,7 +32,7 @@ from galecast.messages.inputs import Message
 
 LAYOUT_KEY = b"layout"
 CHUNK_BYTES = 900_000  # under the broker's default limit
-_FRAME, _CHUNKS, _LENGTH, _ENTRY, _HELD = map(struct.Struct, (">BI", ">H", ">I", ">?", ">qq"))
+_FRAME, _CHUNKS, _LENGTH, _ENTRY, _HELD = map(struct.Struct, (">BI", ">H", ">I", ">?", ">qqi"))
 
 
 class Base(NamedTuple):
@@ -52,12 +55,24 @@ class Entry(NamedTuple):
     """What `pack_message` made of it."""
 
 
+class Saved(NamedTuple):
+    """All that brings a site back."""
+
+    base: Base
+    journal: list[Entry]
+    samples: bytes | None
+    """What it had gathered, if that is newer than the base."""
+    live: bool
+
+
 class Held(NamedTuple):
-    """A message that waits for a stopped site, and where it stood in its input."""
+    """A message that waits, and where it stood in its input."""
 
     offset: int
     timestamp_ms: int
     message: Message
+    source_partition: int = -1
+    """Of the plant's topic that it was routed from, where `offset` then is too. -1 if it was not."""
 
 
 def layout(partitions: int) -> bytes:
@@ -80,11 +95,32 @@ def journal_record(site_id: str, index: int, entry: Entry) -> Record:
     return _record("journal", index, site_id, _ENTRY.pack(entry.live) + entry.packed)
 
 
-def held_record(site_id: str, index: int, held: Held | None) -> Record:
-    """None clears it."""
-    if held is None:
-        return _key("held", index, site_id), None
-    return _record("held", index, site_id, _HELD.pack(held.offset, held.timestamp_ms) + pack_message(held.message))
+def open_record(site_id: str, live: bool, samples: bytes) -> Record:
+    return _record("open", 0, site_id, _ENTRY.pack(live) + zlib.compress(samples, level=1))
+
+
+def held_key(site_id: str | None, index: int) -> bytes:
+    """With no site, it is the router's."""
+    return _key("unrouted", index, "") if site_id is None else _key("held", index, site_id)
+
+
+def is_unrouted(key: bytes | None) -> bool:
+    return re.fullmatch(rb"unrouted\.\d+:", key or b"") is not None
+
+
+def held_index(key: bytes) -> int:
+    return int(key.partition(b":")[0].partition(b".")[2])
+
+
+def held_value(key: bytes, held: Held) -> bytes:
+    return _frame(key, _HELD.pack(held.offset, held.timestamp_ms, held.source_partition) + pack_message(held.message))
+
+
+def read_held(key: bytes, value: bytes) -> Held:
+    with whole_or_refused():
+        body = _body(key, value)
+        offset, timestamp_ms, source_partition = _HELD.unpack_from(body)
+        return Held(offset, timestamp_ms, unpack_message(body[_HELD.size :]), source_partition)
 
 
 @contextmanager
@@ -92,7 +128,7 @@ def whole_or_refused() -> Iterator[None]:
     """For reading what has passed its checksum, and may still make no sense."""
     try:
         yield
-    except (struct.error, ValueError, LookupError, TypeError) as error:
+    except (struct.error, zlib.error, ValueError, LookupError, TypeError) as error:
         raise SnapshotError(f"the saved state is damaged: {error!r}") from None
 
 
@@ -108,28 +144,26 @@ class StoredSite:
     keys: set[bytes] = field(default_factory=set)
     """All that it has in the topic, whether they count or not."""
     _values: dict[bytes, bytes] = field(default_factory=dict)
-    _held: dict[int, bytes] = field(default_factory=dict)
+    _held: dict[bytes, bytes] = field(default_factory=dict)
 
     def add(self, key: bytes, value: bytes | None) -> None:
         """Take in the records in the order of their offsets."""
         slot, _, index = key.partition(b":")[0].partition(b".")
         if (slot, index) == (b"base", b"0"):
             self._values.clear()
-        if slot == b"held" and index.isdigit():
-            _put(self._held, int(index), value)
-        else:
-            _put(self._values, key, value)
+        _put(self._held if slot == b"held" and index.isdigit() else self._values, key, value)
         (self.keys.discard if value is None else self.keys.add)(key)
 
     @property
-    def held_indexes(self) -> list[int]:
-        return sorted(self._held)
+    def held(self) -> dict[bytes, bytes]:
+        """Its held records, in the order in which they came."""
+        return {key: self._held[key] for key in sorted(self._held, key=held_index)}
 
     @property
     def size(self) -> int:
         return sum(map(len, self._values.values()))
 
-    def read(self) -> tuple[Base, list[Entry]] | None:
+    def read(self) -> Saved | None:
         """None if the site has no state. Raises `SnapshotError` unless it is whole."""
         if not self._values:
             return None
@@ -138,17 +172,16 @@ class StoredSite:
             whole = b"".join(self._body("base", index)[_CHUNKS.size :] for index in range(count))
             end = _LENGTH.size + _LENGTH.unpack_from(whole)[0]
             header = json.loads(whole[_LENGTH.size : end])
-            journal = [self._entry(index) for index in range(len(self._values) - count)]
-            return Base(header["settings"], whole[end:], header["live"], header["by_hand"]), journal
+            base = Base(header["settings"], whole[end:], header["live"], header["by_hand"])
+            is_gathering = _key("open", 0, self.id) in self._values
+            journal = [self._entry("journal", index) for index in range(len(self._values) - count - is_gathering)]
+            if not is_gathering:
+                return Saved(base, journal, None, journal[-1].live if journal else base.live)
+            live, packed = self._entry("open", 0)
+            return Saved(base, journal, zlib.decompress(packed), live)
 
-    def held(self, index: int) -> Held:
-        with whole_or_refused():
-            body = _body(_key("held", index, self.id), self._held[index])
-            offset, timestamp_ms = _HELD.unpack_from(body)
-            return Held(offset, timestamp_ms, unpack_message(body[_HELD.size :]))
-
-    def _entry(self, index: int) -> Entry:
-        body = self._body("journal", index)
+    def _entry(self, slot: str, index: int) -> Entry:
+        body = self._body(slot, index)
         (live,) = _ENTRY.unpack_from(body)
         return Entry(live, body[_ENTRY.size :])
 
@@ -159,7 +192,7 @@ class StoredSite:
         return _body(key, self._values[key])
 
 
-def _put(values: dict[Any, bytes], key: object, value: bytes | None) -> None:
+def _put(values: dict[bytes, bytes], key: bytes, value: bytes | None) -> None:
     if value is None:
         values.pop(key, None)
     else:

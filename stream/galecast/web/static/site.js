@@ -63,10 +63,11 @@ function facts({ forecast, capacity_kw }, clock) {
     .join(" · ");
 }
 
-function messages({ state, flags, warnings, forecast }, clock) {
+function messages({ state, flags, warnings, doubts, forecast }, clock) {
   const overdue = ["stale", "silent", "waiting"].includes(state) ? [[state, STATES[state].name, STATES[state].meaning]] : [];
   return [
     ...overdue,
+    ...doubts.map((text) => ["degraded", "Input may be misread", text]),
     ...warnings.map((warning) => ["warning", ...warningWords(warning, forecast, clock)]),
     ...flags.map((flag) => FLAGS[flag] ?? ["flagged", flag, ""]),
   ]

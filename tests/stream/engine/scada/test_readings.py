@@ -5,10 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from galecast.codecs.decoding import decode
 from galecast.errors import InputError, Reason, Rejected
 from tests.support.farm import CAPACITY_KW, START, STEP, synthetic_farm
-from tests.support.sites import FIRST_STEP, Echo, at, forecast_run, learnt, new_site, play, read, send, tick
+from tests.support.sites import FIRST_STEP, Echo, at, decode, forecast_run, learnt, new_site, play, read, send, tick
 
 
 @pytest.mark.parametrize("settings", [{}, {"step": "1h", "horizon": "1h", "levels": [0.99], "capacity_kw": 3.14159}])

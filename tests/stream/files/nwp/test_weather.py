@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import pytest
 
-from galecast.codecs.decoding import decode
 from galecast.engine.nwp.runs import MAX_HELD_RUNS
 from galecast.errors import InputError
 from tests.support.exports import lines, short, wall_clock
+from tests.support.sites import decode
 
 ISSUE = "2024-03-01T00:00Z"
 PLAIN = lines(

@@ -49,10 +49,10 @@ def test_a_restore_after_any_commit_and_any_compaction_changes_no_forecast(seed,
         assert take(journalled, message) == [forecast.to_json() for forecast in plain.apply(message)]
         if rng.random() < 0.4:
             log = compacted([*log, *journalled.records()], rng)
-            base, journal = load(log)
-            journals.add(len(journal))
+            saved = load(log)
+            journals.add(len(saved.journal))
             if rng.random() < 0.3:
-                journalled = JournalledSite.restore(SITE_ID, SETTINGS, EVERY_S, base, journal)
+                journalled = JournalledSite.restore(SITE_ID, SETTINGS, EVERY_S, saved)
     assert 0 in journals
     assert 10 < max(journals) <= EVERY_S // SETTINGS.step_s + 1
 
@@ -61,7 +61,7 @@ def test_a_record_that_is_changed_or_missing_is_noticed(monkeypatch):
     monkeypatch.setattr(records, "CHUNK_BYTES", 40)
     base, entry = records.Base({"capacity_kw": 1}, b"snapshot"), records.Entry(True, b"tick {}")
     log = [*records.base_records(SITE_ID, base), *(records.journal_record(SITE_ID, n, entry) for n in range(2))]
-    assert load(log) == (base, [entry, entry])
+    assert load(log) == (base, [entry, entry], None, True)
     for index, (key, value) in enumerate(log):
         flips = [value[:at] + bytes([value[at] ^ 4]) + value[at + 1 :] for at in range(len(value))]
         for damaged in [*flips, value[:-1], b"", *([None] if index < len(log) - 1 else [])]:
@@ -76,7 +76,7 @@ def test_the_records_of_the_present_format_stay_as_they_are():
         (records.LAYOUT_KEY, records.layout(4)),
         *records.base_records("a", records.Base({}, b"S", live=True)),
         records.journal_record("a", 7, records.Entry(True, pack_message(tick))),
-        records.held_record("a", 2, records.Held(3, 5, tick)),
+        (records.held_key("a", 2), records.held_value(b"held.2:a", records.Held(3, 5, tick, 6))),
     ]
     assert written == [
         (b"layout", b'\x02\xa7\x9a,\r{"partitions": 4}'),

@@ -1,4 +1,4 @@
-"""Units as headers write them, and how each converts to the contract's."""
+"""Units as headers and settings write them, and how each converts to those of the messages."""
 
 import re
 from typing import NamedTuple
@@ -7,6 +7,8 @@ from galecast_models.interface import Floats
 
 
 class Unit(NamedTuple):
+    """A value times `scale`, plus `shift`, is in the unit that messages use."""
+
     name: str
     quantity: str
     scale: float = 1.0
@@ -15,6 +17,9 @@ class Unit(NamedTuple):
     def convert(self, values: Floats) -> Floats:
         # Rounding removes the binary noise of the conversion, and nothing that was measured.
         return values if (self.scale, self.shift) == (1, 0) else (values * self.scale + self.shift).round(6)
+
+    def convert_one(self, value: float) -> float:
+        return value if (self.scale, self.shift) == (1, 0) else round(value * self.scale + self.shift, 6)
 
 
 _SPELLINGS = {

@@ -1,0 +1,43 @@
+"""History that comes after the live feed has begun, which a running site would reject."""
+
+import math
+from collections.abc import AsyncIterator, Callable
+
+from galecast.errors import GalecastError, InputError
+from galecast.files.account import counted
+from galecast.files.arrivals import SiteFiles
+from galecast.kafka.connection import Unreachable
+from galecast.messages.inputs import Reading, WeatherRun
+from galecast.service.state.admin import newest_time_s
+from galecast.settings.loading import Settings
+from galecast.times import format_time, from_epoch
+from galecast_models.interface import DAY_S
+
+
+async def oldest_taken_s(settings: Settings, files: SiteFiles, say: Callable[[list[str]], None]) -> float:
+    """A reading must be after this for the site to take it."""
+    try:
+        newest_s = await newest_time_s(settings, files.site_id)
+    except (Unreachable, InputError):
+        raise
+    except GalecastError as error:  # a producer need not be allowed to read the state
+        say([f"Cannot tell whether the site is already past this history: {error}"])
+        return -math.inf
+    step_s = files.site.step_s
+    return -math.inf if newest_s is None else round(newest_s / step_s) * step_s - DAY_S - step_s
+
+
+async def after(oldest_s: float, messages: AsyncIterator[Reading | WeatherRun]) -> AsyncIterator[Reading | WeatherRun]:
+    async for message in messages:
+        if (message.time if isinstance(message, Reading) else max(message.time)).timestamp() > oldest_s:
+            yield message
+
+
+def refuse_any_before(oldest_s: float, files: SiteFiles, published: int) -> None:
+    if files.scada is not None and (late := int((files.scada.time <= oldest_s).sum())):
+        raise GalecastError(
+            f"{files.site_id!r} is already running, and it is too late for {counted(late, 'reading')} up to "
+            f"{format_time(from_epoch(oldest_s))}, over a day before its newest. Those were not sent, and "
+            f"{counted(published, 'later message')} were. To have it learn them all, run "
+            "`galecast state rebuild` with the same files and --yes"
+        )

@@ -1,0 +1,70 @@
+"""The work of one transaction, and how it is counted and logged once it is committed."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass, field
+
+from galecast.engine.forecast.refit import Refit
+from galecast.errors import Rejected
+from galecast.kafka.transactions import Outbox
+from galecast.messages.doubts import Doubt
+from galecast.messages.rejections import MAX_KEY_BYTES, Rejection
+from galecast.metrics import Metrics, SiteGauges
+from galecast.service.intake import Input
+from galecast.settings.kafka import KafkaSettings
+
+log = logging.getLogger(__name__)
+
+WORK_S = 0.2
+"""Bounds a transaction's memory, and how long other partitions wait for the engine thread."""
+
+
+@dataclass
+class Batch:
+    """Nothing in it counts until it is committed."""
+
+    outbox: Outbox
+    kafka: KafkaSettings
+    number: int
+    messages: Counter[str] = field(default_factory=Counter)
+    rejections: list[Rejection] = field(default_factory=list)
+    doubts: Counter[str] = field(default_factory=Counter)
+    new_doubts: list[tuple[str, Doubt]] = field(default_factory=list)
+    forecasts: int = 0
+    rerouted: int = 0
+    ignored: int = 0
+    model_failures: list[tuple[str, str]] = field(default_factory=list)
+    update_seconds: list[float] = field(default_factory=list)
+    gauges: dict[str, SiteGauges] = field(default_factory=dict)
+    refits: list[Refit] = field(default_factory=list)
+
+    def reject(self, record: Input, cause: Rejected, site_id: str | None = None) -> None:
+        partition = self.number if record.source_partition < 0 else record.source_partition
+        value = record.value if record.decoded is None else record.decoded.own_bytes(record.value)
+        rejection = Rejection.of(cause, (self.kafka.topic(record.role), partition, record.offset), record.key, value)
+        key = record.key if site_id is None else site_id.encode()
+        self.outbox.add("rejected", key and key[:MAX_KEY_BYTES], rejection.model_dump_json().encode())
+        self.rejections.append(rejection)
+
+    def report(self, metrics: Metrics) -> None:
+        metrics.forecasts.inc(self.forecasts)
+        metrics.rerouted.inc(self.rerouted)
+        metrics.ignored.inc(self.ignored)
+        metrics.model_failures.inc(len(self.model_failures))
+        for feed, count in self.messages.items():
+            metrics.messages.labels(feed).inc(count)
+        for kind, count in self.doubts.items():
+            metrics.doubts.labels(kind).inc(count)
+        for seconds in self.update_seconds:
+            metrics.update_seconds.observe(seconds)
+        for site_id, gauges in self.gauges.items():
+            metrics.set_site(site_id, gauges)
+        for site_id, cause in dict(self.model_failures).items():
+            log.warning("model failed", extra={"site": site_id, "cause": cause})
+        for site_id, doubt in self.new_doubts:
+            log.warning("input in doubt", extra={"site": site_id, "kind": doubt.kind, "detail": doubt.text})
+        examples = {rejection.reason: rejection for rejection in self.rejections}
+        for reason, count in Counter(rejection.reason for rejection in self.rejections).items():
+            metrics.rejected.labels(reason).inc(count)
+            example = examples[reason].model_dump(include={"reason", "detail", "topic", "partition", "offset"})
+            log.warning("rejected", extra={"count": count, **example})

@@ -1,0 +1,189 @@
+"""The running sites of one partition: a message that is theirs in, forecasts and state out."""
+
+import logging
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import TypeVar
+
+from galecast.engine.doubts import unit_doubts
+from galecast.engine.site import Site
+from galecast.engine.state.stored_messages import pack_message
+from galecast.errors import Reason, Rejected
+from galecast.messages.doubts import Doubt
+from galecast.messages.forecast import Forecast
+from galecast.messages.inputs import Message, Reading
+from galecast.metrics import SiteGauges
+from galecast.service.batch import Batch
+from galecast.service.doubt_board import DoubtBoard
+from galecast.service.silence import is_live, overdue_tick
+from galecast.service.state.journal import JournalledSite
+from galecast.service.state.records import Saved
+from galecast.settings.kafka import KafkaSettings
+from galecast.settings.site import SiteSettings
+from galecast.web.view import site_view
+
+log = logging.getLogger(__name__)
+
+BATCH_SNAPSHOTS = 16  # bounds a transaction's memory
+_Result = TypeVar("_Result")
+
+
+class EngineFault(Exception):
+    """The engine raised on a message, so the site may be half changed and must be restored."""
+
+
+class Sites:
+    """Drives the engine, and remembers what has changed since the last commit."""
+
+    def __init__(self, kafka: KafkaSettings, faults: dict[bytes, str]) -> None:
+        """`faults` outlives this: the messages that the engine has raised on, and what it raised."""
+        self.running: dict[str, JournalledSite] = {}
+        self.encode: Callable[[Forecast], bytes] = Forecast.to_json
+        self.has_news = False
+        """Something other than a sample has been taken since the last commit."""
+        self.changed: dict[str, JournalledSite] = {}
+        self._snapshots: set[str] = set()
+        self._latest: dict[str, bytes] = {}
+        self._outdated_views: OrderedDict[str, None] = OrderedDict()
+        """Sites whose view is out of date, the longest waiting first."""
+        self._doubts = DoubtBoard()
+        self._faults = faults
+        self._missing: dict[str, tuple[str, ...]] = {}
+        self._snapshot_every_s = int(kafka.snapshot_every.total_seconds())
+        self._grace_s = kafka.silence_grace.total_seconds()
+
+    @property
+    def must_commit(self) -> bool:
+        return len(self._snapshots) >= BATCH_SNAPSHOTS
+
+    def restore(self, site_id: str, settings: SiteSettings, saved: Saved) -> None:
+        journalled = JournalledSite.restore(site_id, settings, self._snapshot_every_s, saved)
+        self.running[site_id], self._outdated_views[site_id] = journalled, None
+        if journalled.snapshot_due:
+            log.warning("settings changed", extra={"site": site_id, "reset": journalled.site.resets})
+
+    def forget(self, site_id: str) -> None:
+        self.running.pop(site_id, None)
+        self._outdated_views.pop(site_id, None)
+        self._missing.pop(site_id, None)
+        self._doubts.forget(site_id)
+
+    def is_new(self, reading: Reading) -> bool:
+        """Whether it is of a time after its site's origin."""
+        origin = self.running[reading.site].site.origin if reading.site in self.running else None
+        return origin is None or reading.time > origin
+
+    def accept(self, batch: Batch, message: Message, settings: SiteSettings, *, arrived_s: float, now_s: float) -> None:
+        """Raises `Rejected`."""
+        journalled = self.running.get(message.site) or JournalledSite(
+            Site(message.site, settings), self._snapshot_every_s
+        )
+        site, was_live, origin = journalled.site, journalled.live, journalled.site.recent.origin
+        is_new = isinstance(message, Reading) and self.is_new(message)
+        taken = self._apply(batch, journalled, message)
+        if isinstance(message, Reading):
+            has_moved = site.recent.origin != origin
+            if has_moved or (is_new and site.samples.takes(message)):
+                journalled.live = is_live(
+                    message,
+                    was_live=was_live,
+                    arrived_s=arrived_s,
+                    now_s=now_s,
+                    grace_s=self._grace_s,
+                    step_s=site.spec.step_s,
+                )
+            if has_moved:
+                self.doubt(batch, message, unit_doubts(site, message), site.spec.step_s)
+                self._name_missing_inputs(site)
+        self._note(journalled, taken)
+
+    def tick(self, batch: Batch, caught_up_s: float, is_full: Callable[[], bool]) -> None:
+        """Close the overdue steps of live sites. `caught_up_s` is a time by which all that was sent has been taken."""
+        for journalled in self.running.values():
+            with suppress(Rejected):
+                while (
+                    journalled.live
+                    and not is_full()
+                    and (tick := overdue_tick(journalled.site, caught_up_s - self._grace_s))
+                ):
+                    self._note(journalled, self._apply(batch, journalled, tick))
+
+    def doubt(self, batch: Batch, message: Message, doubts: Iterable[Doubt], step_s: int) -> None:
+        for doubt in doubts:
+            if self._doubts.post(batch, message.site, doubt, message, step_s) and message.site in self.running:
+                self._outdated_views[message.site] = None
+
+    def make_views(self, batch: Batch, until: float) -> None:
+        while self._outdated_views:
+            site_id, _ = self._outdated_views.popitem(last=False)
+            site = self.running[site_id].site
+            try:
+                batch.gauges[site_id] = SiteGauges.of(site)
+                batch.outbox.add("status", site_id.encode(), site_view(site, self._doubts.current(site)))
+            except Exception:  # the page is not worth a forecast
+                log.exception("site cannot be shown", extra={"site": site_id})
+            if time.monotonic() >= until:
+                break
+
+    def seal(self, batch: Batch) -> None:
+        """Add all that has changed to the batch, which is about to be committed."""
+        for journalled in self.changed.values():
+            batch.outbox.add_state(batch.number, journalled.records())
+            if (refit := journalled.site.model.refit) is not None and not refit.done:
+                batch.refits.append(refit)
+        for site_id, published in self._latest.items():
+            batch.outbox.add("latest", site_id.encode(), published)
+        self.changed, self._snapshots, self._latest, self.has_news = {}, set(), {}, False
+
+    def _apply(self, batch: Batch, journalled: JournalledSite, message: Message) -> list[Message]:
+        """The messages for the journal."""
+        site = journalled.site
+        taken: list[Message] = []
+        failures, began = site.model.failures, time.perf_counter()
+        gathered = self._guarded(site.gather, message)
+        if isinstance(message, Reading) and site.samples.takes(message):
+            self.running[site.id] = self.changed[site.id] = journalled
+        for each in gathered:
+            try:
+                forecasts = self._guarded(site.take, each)
+            except Rejected:
+                if each is gathered[-1] and not taken:
+                    raise
+                continue  # the others that this message brought about must not be lost with it
+            taken.append(each)
+            batch.update_seconds.append(time.perf_counter() - began)
+            for forecast in forecasts:
+                self._latest[site.id] = published = self.encode(forecast)
+                batch.outbox.add("forecasts", site.id.encode(), published)
+            batch.forecasts += len(forecasts)
+            began = time.perf_counter()
+        batch.model_failures += [(site.id, site.model.last_failure)] * (site.model.failures - failures)
+        return taken
+
+    def _guarded(self, engine: Callable[[Message], _Result], message: Message) -> _Result:
+        if self._faults and (fault := self._faults.get(pack_message(message))):
+            raise Rejected(Reason.INTERNAL_ERROR, f"galecast failed on this message: {fault}")
+        try:
+            return engine(message)
+        except Rejected:
+            raise
+        except Exception as error:
+            self._faults[pack_message(message)] = repr(error)
+            raise EngineFault(f"the engine failed on a message for {message.site!r}") from error
+
+    def _note(self, journalled: JournalledSite, taken: list[Message]) -> None:
+        site_id = journalled.site.id
+        for message in taken:
+            journalled.note(pack_message(message))
+            self.running[site_id] = self.changed[site_id] = journalled
+            self._outdated_views[site_id], self.has_news = None, True
+        if journalled.snapshot_due and site_id in self.changed:
+            self._snapshots.add(site_id)
+
+    def _name_missing_inputs(self, site: Site) -> None:
+        missing = site.missing_inputs() if site.model.needs else ()
+        if missing and missing != self._missing.get(site.id):
+            log.warning("inputs missing", extra={"site": site.id, "model": site.settings.model, "missing": missing})
+        self._missing[site.id] = missing
