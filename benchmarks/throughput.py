@@ -89,7 +89,7 @@ def engine_rate(snapshot: bytes, site_ids: list[str], first: list[Message], time
 async def seed(settings: Settings, snapshot: bytes) -> None:
     connection, base = Connection(settings.kafka), Base(engine_settings(sample.SITE), snapshot, by_hand=True)
     async with connection.admin() as admin, open_ends(connection) as ends, connection.producer() as producer:
-        count = (await prepare_topics(connection, admin, ends))["state"]
+        count = (await prepare_topics(settings, connection, admin, ends))["state"]
         for site_id in settings.sites:
             home = partition_of(site_id.encode(), count)
             for key, value in base_records(site_id, base):

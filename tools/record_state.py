@@ -13,7 +13,7 @@ import base64
 import gzip
 import json
 import tempfile
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from galecast.engine.site import Site
@@ -22,7 +22,7 @@ from galecast.messages.inputs import Reading, Schedule, WeatherRun
 from galecast.settings.site import SiteSettings
 from tests.support.farm import HOUR, START, STEP, arrival, synthetic_farm
 from tests.support.kafka_broker import running_broker
-from tests.support.kafka_rig import Rig, as_record
+from tests.support.kafka_rig import Rig, as_record, clock_at
 from tests.support.needs import RELEASED, wait_for
 
 KAFKA = {"partitions": 1, "snapshot_every": "1d"}
@@ -66,10 +66,6 @@ def consume(rig: Rig) -> None:
 
 def fall_silent(rig: Rig) -> None:
     """Each site's journal gets a tick."""
-
-    def clock_at(moment: datetime) -> float:
-        return (moment - datetime.now(UTC)).total_seconds()
-
     worker = rig.start(SMALL_PARTS | {"clock": clock_at(SILENT_FROM)})
     rig.drain()
     published = worker.metric("galecast_forecasts_total")

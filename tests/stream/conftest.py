@@ -8,12 +8,19 @@ from tests.support import command
 from tests.support.exports import lines
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 from tests.support.kafka_rig import Rig
+from tests.support.registry import running_registry
 
 
 @pytest.fixture
 def rig(broker, tmp_path):
     with Rig(broker, tmp_path) as deployment:
         yield deployment
+
+
+@pytest.fixture
+def registry():
+    with running_registry() as stand_in:
+        yield stand_in
 
 
 @pytest.fixture

@@ -21,7 +21,9 @@ FLAGS = {
     "state export": "--config --site",
     "state import": "--config --site --yes",
     "state reset": "--config --site --yes",
-    "schema": "--asyncapi --config",
+    "state rebuild": "--config --site --scada --nwp --set --yes",
+    "inspect": "--config --topic --feed --count",
+    "schema": "--asyncapi --avro --config",
 }
 SHARED = "scada nwp config site capacity_kw overrides"
 NAMES = {

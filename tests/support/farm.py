@@ -60,6 +60,21 @@ def synthetic_farm(site="north", days=3, seed=0, start=START, step=STEP, capacit
     return sorted([*runs, *readings], key=arrival)
 
 
+def as_samples(messages, every, seed=0):
+    """Each reading as samples that wander about it."""
+    rng, count = np.random.default_rng(seed), round(STEP / every)
+    samples = [
+        message.model_copy(
+            update={"time": message.time - back * every, "power_kw": round(message.power_kw * rng.uniform(0.9, 1.1), 1)}
+        )
+        if isinstance(message, Reading)
+        else message
+        for message in messages
+        for back in (range(count) if isinstance(message, Reading) else [0])
+    ]
+    return sorted(samples, key=lambda message: (arrival(message), isinstance(message, Reading)))
+
+
 def arrival(message):
     return message.issued_at if isinstance(message, WeatherRun) else message.time
 

@@ -10,6 +10,7 @@ import urllib.request
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Producer, TopicPartition
@@ -133,12 +134,12 @@ class Rig:
             worker.kill()
             print(f"--- {worker.log_file.name}\n{worker.log_file.read_text()[-6000:]}")
 
-    def configure(self, sites, kafka=None, **site):
-        """Every site gets the same settings."""
+    def configure(self, sites, kafka=None, tables=None, **site):
+        """Every site gets the same settings. `tables` are any others, by their headers."""
         self._kafka |= kafka or {}
-        tables = {"kafka": self._kafka, "http": {"port": 0}}
+        tables = {"kafka": self._kafka, "http": {"port": 0}, **(tables or {})}
         tables |= {f"sites.{json.dumps(name)}": {"capacity_kw": CAPACITY_KW, **site} for name in sites}
-        self.config.write_text(
+        self.rewrite(
             "".join(
                 f"[{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
                 for name, table in tables.items()
@@ -146,6 +147,11 @@ class Rig:
         )
         self.settings = load_settings(self.config)
         self.topic = self.settings.kafka.topic
+
+    def rewrite(self, text):
+        """All at once, since a worker may be looking."""
+        self.config.with_suffix(".new").write_text(text)
+        self.config.with_suffix(".new").replace(self.config)
 
     def start(self, hooks=None, environment=None, options=()):
         name = f"worker-{len(self.workers)}"
@@ -229,10 +235,15 @@ class Rig:
         return by_site
 
     def drain(self):
-        """Wait until the group has committed the end of both inputs."""
+        """Wait until the group has committed the end of both inputs, and then of the routed topic."""
+        self._drain(["scada", "nwp"])
+        if self.settings.inputs.are_mapped:
+            self._drain(["routed"])
+
+    def _drain(self, roles):
         consumer = Consumer({**self._client, "group.id": self.group, "enable.auto.commit": False})
-        wait_for(lambda: self.partition_count("scada") and self.partition_count("nwp"), "the inputs")
-        inputs = [TopicPartition(self.topic(r), n) for r in ("scada", "nwp") for n in range(self.partition_count(r))]
+        wait_for(lambda: all(map(self.partition_count, roles)), "the inputs")
+        inputs = [TopicPartition(self.topic(r), n) for r in roles for n in range(self.partition_count(r))]
 
         def consumed():
             assert any(worker.process.poll() is None for worker in self.workers), "no worker is running"
@@ -294,3 +305,8 @@ def as_record(message, **arguments):
 
 def _origins(forecasts):
     return {site: [json.loads(value)["origin"] for value in values] for site, values in forecasts.items()}
+
+
+def clock_at(moment):
+    """For the hook that moves a worker's clock."""
+    return (moment - datetime.now(UTC)).total_seconds()

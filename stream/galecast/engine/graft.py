@@ -7,7 +7,7 @@ from contextlib import suppress
 from galecast.engine.site import Site
 from galecast.engine.state import snapshot
 from galecast.errors import Rejected
-from galecast.messages.inputs import Reading
+from galecast.messages.inputs import Message, Reading
 from galecast.times import from_epoch
 
 # What the running site was told or has promised, as against what it learnt.
@@ -17,7 +17,8 @@ _KEPT = ("turbines/", "samples", "skill/", "conditions/restrictions/", "conditio
 def graft(learnt: Site, running: Site) -> Site:
     """A site that knows all that both do, and is at the origin of `running`, which `learnt` must not have passed."""
     site = Site.restore(learnt.id, learnt.settings, learnt.save())
-    for message in (*running.runs.messages(site.id), *_last_day(running, site)):
+    news: list[Message] = [*running.runs.messages(site.id), *_last_day(running, site)]
+    for message in news:
         with suppress(Rejected):
             site.take(message)
     (facts, arrays), (own_facts, own_arrays) = snapshot.unpack(site.save()), snapshot.unpack(running.save())

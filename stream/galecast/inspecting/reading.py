@@ -33,7 +33,8 @@ class Account:
 
     def lines(self, sampled: Sampled) -> Iterator[str]:
         record, key, document = sampled
-        yield f"partition {record.partition}, offset {record.offset}, key {_shown(record.key if isinstance(key, Rejected) else key)}"
+        key = record.key if isinstance(key, Rejected) else key
+        yield f"partition {record.partition}, offset {record.offset}, key {_shown(key)}"
         yield f"  {_shown(record.value if isinstance(document, Rejected) else document)}"
         messages = self._decoder.decode(self._feed, record.key, record.value, record.timestamp)
         for place, decoded in enumerate(messages):

@@ -52,6 +52,21 @@ def test_the_step_spaces_the_leads():
     assert (forecast["step_s"], len(forecast["median_kw"])) == (1800, 48)
 
 
+@effect_of("sample_every")
+def test_samples_are_averaged():
+    site = new_site(sample_every="5min", model="persistence")
+    assert read(site, 0.5, 1000) == []
+    assert read(site, 1, 3000)[0]["median_kw"][0] == 2000
+
+
+@effect_of("sample_hold")
+def test_a_value_stands_for_as_long_as_the_hold():
+    for hold, origins in (("25min", [2, 3, 4, 9]), ("2h", list(range(2, 10)))):
+        site = new_site(sample_every="1min", sample_hold=hold)
+        read(site, 1, 1000)
+        assert [forecast["origin"] for forecast in read(site, 9, 2000)] == list(map(at, origins))
+
+
 @effect_of("horizon")
 def test_the_horizon_ends_the_leads():
     assert len(latest(horizon="90min")["median_kw"]) == 9

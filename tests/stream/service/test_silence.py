@@ -9,15 +9,11 @@ from galecast.feeding.producer import publish
 from galecast.messages.inputs import Reading, Tick
 from galecast.service.silence import is_live
 from tests.support.farm import START, STEP, arrival, synthetic_farm
-from tests.support.kafka_rig import SESSION_TIMEOUT_S, as_record, uninterrupted
+from tests.support.kafka_rig import SESSION_TIMEOUT_S, as_record, clock_at, uninterrupted
 from tests.support.needs import wait_for
 
 GRACE = timedelta(minutes=5)
 TOMORROW = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=1)
-
-
-def clock_at(moment):
-    return (moment - datetime.now(UTC)).total_seconds()
 
 
 def test_a_silent_live_site_is_forecast_each_step_and_learns_from_what_turns_up(rig):

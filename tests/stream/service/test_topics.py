@@ -10,7 +10,7 @@ def test_unequal_partition_counts_are_refused(rig):
     rig.create_topic("nwp", 5)
     done = rig.run("serve")
     assert done.returncode == 2
-    assert f"{rig.topic('scada')} has 2, {rig.topic('nwp')} has 5. Give both inputs the same count" in done.stderr
+    assert f"{rig.topic('scada')} has 2, {rig.topic('nwp')} has 5. Give the inputs the same count" in done.stderr
     assert rig.partition_count("state") == 0
 
 

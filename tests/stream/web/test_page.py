@@ -222,3 +222,11 @@ def test_the_theme_follows_the_system_and_the_choices_are_remembered(visit, thou
     page.reload()
     expect(page.locator("body")).to_have_css("background-color", "rgb(241, 243, 246)")
     expect(page.locator("#facts")).to_contain_text("7 Jan 2026, 01:00 CET")
+
+
+def test_a_doubt_is_shown_as_text(visit, site):
+    text = f'The field "{MARKUP_NAME}" is ignored.'
+    with serving(fleet_of(north=site_view(site, [text]))) as served:
+        page = visit(served.url)
+        expect(page.locator("#messages li").first).to_have_text(f"Input may be misread. {text}")
+        expect(page.locator("#state")).to_have_text("Degraded")

@@ -84,7 +84,7 @@ def test_the_records_of_the_present_format_stay_as_they_are():
         (b"journal.7:a", b'\x02R\xb3vb\x01tick {"site":"a","time":"2026-01-05T00:00:00Z"}'),
         (
             b"held.2:a",
-            b"\x02m`:_\x00\x00\x00\x00\x00\x00\x00\x03\x00\x00\x00\x00\x00\x00\x00\x05"
+            b"\x02Y\xd8A\x92\x00\x00\x00\x00\x00\x00\x00\x03\x00\x00\x00\x00\x00\x00\x00\x05\x00\x00\x00\x06"
             b'tick {"site":"a","time":"2026-01-05T00:00:00Z"}',
         ),
     ]
