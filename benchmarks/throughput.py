@@ -8,19 +8,14 @@ The peer is the engine alone: `Site.apply` on the same sites and messages, with 
 
 import argparse
 import asyncio
-import json
-import sys
 import tempfile
 import time
-import urllib.request
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import asynccontextmanager
 from datetime import timedelta
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from aiokafka import TopicPartition
@@ -28,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import table
 from benchmarks.sites import for_each_site
+from benchmarks.worker import running_worker
 from galecast.broker.local import local_broker
 from galecast.demo import sample
 from galecast.engine.site import Site
@@ -47,16 +43,6 @@ BACKLOG = 30_000  # readings
 HALF_LOAD_S = 30
 LINGER_S = 0.02  # the feed sends what is due in batches, and the wait counts as latency
 PATIENCE_S = 600
-
-
-class Worker(NamedTuple):
-    url: str
-    restore_s: float
-    """From being given its partitions to being ready."""
-
-    def metric(self, name: str) -> float:
-        with urllib.request.urlopen(f"{self.url}/metrics") as response:
-            return float(response.read().partition(f"\n{name} ".encode())[2].partition(b"\n")[0])
 
 
 def learnt_farm() -> tuple[bytes, list[Message]]:
@@ -94,24 +80,6 @@ async def seed(settings: Settings, snapshot: bytes) -> None:
             home = partition_of(site_id.encode(), count)
             for key, value in base_records(site_id, base):
                 await producer.send_and_wait(settings.kafka.topic("state"), value, key, home)
-
-
-@asynccontextmanager
-async def running_worker(config: Path) -> AsyncIterator[Worker]:
-    command = sys.executable, "-m", "galecast", "serve", "--config", config
-    process = await asyncio.create_subprocess_exec(*command, stderr=asyncio.subprocess.PIPE)
-    assert process.stderr is not None
-    try:
-        events = {}
-        while "ready" not in events:
-            event = json.loads(await process.stderr.readline())
-            events[event["event"]] = event | {"seen": time.monotonic()}
-        yield Worker(events["serving"]["url"], events["ready"]["seen"] - events["assigned"]["seen"])
-    finally:
-        process.terminate()
-        for line in (await process.communicate())[1].decode().splitlines():
-            if '"level": "info"' not in line:
-                print(line, file=sys.stderr)
 
 
 async def latencies_s(settings: Settings, messages: list[Message], per_s: float = np.inf) -> list[float]:

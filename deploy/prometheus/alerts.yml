@@ -44,6 +44,30 @@ groups:
           summary: "Sites stopped because their saved state cannot be read: {{ $value }}."
           runbook: docs/runbook.md#galecastsitesstopped
 
+      - alert: GalecastWaitingForRegistry
+        expr: sum(galecast_registry_waits) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: Input waits because the schema registry gives no answer.
+          runbook: docs/runbook.md#galecastwaitingforregistry
+
+      - alert: GalecastSettingsNotInForce
+        expr: galecast_settings_current == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has refused its settings file, or needs a restart for it."
+          runbook: docs/runbook.md#galecastsettingsnotinforce
+
+      - alert: GalecastInputInDoubt
+        expr: sum by (kind) (increase(galecast_doubts_total[3h])) > 2.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Input may be misread: {{ $labels.kind }}."
+          runbook: docs/runbook.md#galecastinputindoubt
+
       - alert: GalecastModelFailing
         expr: sum(increase(galecast_model_failures_total[1h])) > 0
         labels: {severity: warning}

@@ -16,7 +16,7 @@ class PlainJson:
     def read(self, value: bytes) -> object:
         """The parser refuses nesting deeper than 200."""
         try:
-            return from_json(value.removeprefix(BOM_UTF8).decode())
+            return from_json(value.removeprefix(BOM_UTF8).decode(), cache_strings="keys")
         except UnicodeDecodeError as error:
             raise Rejected(Reason.BAD_UTF8, f"byte {error.start} is not UTF-8") from None
         except ValueError as error:

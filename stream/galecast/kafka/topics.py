@@ -62,7 +62,7 @@ async def create_missing(
     if refusals := await _create(admin, kafka, missing):
         wanted = "; ".join(_described(kafka, role, missing[role]) for role in refusals)
         cause = next(iter(refusals.values()))
-        raise NotCreated(f"Kafka will not create a topic ({cause}). Create it yourself, or allow it: {wanted}")
+        raise NotCreated(f"cannot create a topic ({cause}). Create it yourself, or allow it: {wanted}")
     async with asyncio.timeout(REQUEST_TIMEOUT_S):
         while not counts.keys() >= set(roles):
             await asyncio.sleep(0.05)
@@ -86,6 +86,8 @@ async def _create(admin: AIOKafkaAdminClient, kafka: KafkaSettings, counts: Mapp
                 del refusals[roles[name]]
             elif error in _BY_POLICY:
                 trying.append(roles[name])
+            elif error is errors.TopicAuthorizationFailedError:
+                refusals[roles[name]] = "Kafka denied access: see the ACLs in docs/security.md"
             elif error.retriable:
                 raise Unreachable(f"cannot create the topic {name}: {refusals[roles[name]]}")
     return refusals

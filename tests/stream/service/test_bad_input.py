@@ -70,7 +70,8 @@ def test_bad_records_are_rejected_with_their_bytes_and_change_nothing(rig):
     wait_for(lambda: worker.metric("galecast_rejected_total") == len(BAD), "the count")
     assert worker.metric("galecast_rejected_total", reason="bad_json") == 3
     assert "nowhere" not in worker.get("/metrics")[1]
-    assert not [record for role in ("state", "status") for record in rig.read(role) if b"nowhere" in record.key()]
+    keys = [record.key() for role in ("state", "status") for record in rig.read(role)]
+    assert [key for key in keys if b"nowhere" in key] == [b"held.0:nowhere"]
 
 
 class Latin1(str):

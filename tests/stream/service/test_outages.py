@@ -10,7 +10,7 @@ from galecast.kafka.connection import Connection, Unreachable
 from galecast.kafka.transactions import open_writer
 from galecast.service.progress import Progress
 from galecast.service.state import admin
-from galecast.settings.kafka import KafkaSettings
+from galecast.settings.loading import Settings
 from tests.support.farm import synthetic_farm
 from tests.support.kafka_broker import running_broker
 from tests.support.kafka_rig import Rig, fleet
@@ -95,7 +95,7 @@ def test_a_coordinator_that_is_still_loading_is_not_taken_to_have_no_offsets():
     """One node loads too quickly for this to be provoked, so here is what aiokafka makes of its answer."""
     admin = AsyncMock(**{"list_consumer_group_offsets.return_value": {}})
     with pytest.raises(Unreachable):
-        asyncio.run(Progress(admin, None, KafkaSettings()).committed([("galecast.scada", 0)]))
+        asyncio.run(Progress(admin, None, Settings(), {"scada": 1}).committed([("galecast.scada", 0)]))
 
 
 def test_a_restore_after_compaction_has_cleaned_the_markers(rig, monkeypatch):

@@ -141,8 +141,14 @@ def test_a_missing_client_certificate_is_suggested(rig):
         rig.publish([])
 
 
-@pytest.mark.parametrize("lacking", range(len(ACLS)))
-def test_each_listed_acl_is_needed_and_its_lack_is_named(rig, lacking):
+def test_a_worker_that_may_not_describe_the_state_topic_goes_on(rig):
+    rig.secure("SASL_SSL", sasl_username="galecast", sasl_password=PASSWORD)
+    grant(rig, "User:galecast", [acl for acl in ACLS if "DESCRIBE_CONFIGS" not in acl[-1]])
+    assert_serves(rig)
+
+
+@pytest.mark.parametrize("lacking", [place for place, acl in enumerate(ACLS) if "DESCRIBE_CONFIGS" not in acl[-1]])
+def test_each_other_acl_is_needed_and_its_lack_is_named(rig, lacking):
     rig.secure("SASL_SSL", sasl_username="galecast", sasl_password=PASSWORD)
     grant(rig, "User:galecast", ACLS[:lacking] + ACLS[lacking + 1 :])
     serving = serve(rig.settings, stop=asyncio.Event())

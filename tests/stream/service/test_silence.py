@@ -50,6 +50,7 @@ def test_a_silent_live_site_is_forecast_each_step_and_learns_from_what_turns_up(
     without_the_late_one = [message for message in so_far if message is not missed[0]]
     assert uninterrupted(rig.settings, without_the_late_one) != uninterrupted(rig.settings, so_far)
 
+    second.hook("clock", clock_at(missed[6].time))
     rig.publish([missed[5], missed[6]])
     wait_for_forecasts([*so_far, missed[5], missed[6]])
     assert rig.rejections() == []

@@ -14,7 +14,7 @@ HALF_LIFE_S = 7 * DAY_S
 _LEAST_WEIGHT = 1e-9  # what rounding leaves of a lone case that was withdrawn
 _TARGET, _PERSISTENCE, _QUANTILES = range(3)  # columns of a forecast that awaits its reading
 _CASE, _OUTCOME = _TARGET, -1  # where a forecast that has been scored differs from that: its number, and its reading
-_CASES = 2**24  # at which their numbers wrap round, as single precision holds no more
+_WRAP = 2**24  # at which steps and cases are numbered from 0 again, as single precision holds no more
 _WEIGHT, _ERROR, _PERSISTENCE_ERROR, _COVERED = range(4)  # columns of the running sums
 
 
@@ -39,7 +39,7 @@ class LiveSkill(ArrayState):
         self._step_s = spec.step_s
         self.leads = np.array(sorted({1, *(n for n in map(spec.steps, LEADS_S) if n <= spec.horizon)}))
         self._decay = 0.5 ** (spec.step_s / HALF_LIFE_S)
-        self._waiting = np.zeros((self.leads.sum(), _QUANTILES + len(spec.quantiles)))  # a ring for each lead
+        self._waiting = np.zeros((self.leads.sum(), _QUANTILES + len(spec.quantiles)), np.float32)  # a ring a lead
         self._sums = np.zeros((len(self.leads), _COVERED + len(spec.quantiles) // 2))
         self._medians = np.full((spec.steps(DAY_S) + 1, 1 + len(self.leads)), np.nan)  # a ring; column 0 is the step
         self._scored = np.full((len(self._medians), len(self.leads), self._waiting.shape[1] + 1), np.nan, np.float32)
@@ -59,10 +59,10 @@ class LiveSkill(ArrayState):
             return
         for total, cases, row in zip(self._sums, self._cases, self._scored[step % len(self._medians)], strict=True):
             if not np.isnan(row[_CASE]):
-                weight = self._decay ** ((cases - int(row[_CASE])) % _CASES)
-                _count(total, row.astype(float), float(row[_OUTCOME]), capacity_kw, -weight)
+                weight = self._decay ** ((cases - int(row[_CASE])) % _WRAP)
+                _count(total, row, capacity_kw, -weight)
                 row[_OUTCOME] = power_kw
-                _count(total, row.astype(float), float(row[_OUTCOME]), capacity_kw, weight)
+                _count(total, row, capacity_kw, weight)
 
     def summary(self) -> list[LeadSkill]:
         """The leads that have been scored."""
@@ -80,11 +80,13 @@ class LiveSkill(ArrayState):
 
 
 @compiled
-def _expect(waiting: Floats, leads: NDArray[np.int64], origin: int, power_kw: float, quantiles_kw: Floats) -> None:
+def _expect(
+    waiting: NDArray[np.float32], leads: NDArray[np.int64], origin: int, power_kw: float, quantiles_kw: Floats
+) -> None:
     start = 0
     for lead in leads:
         row = waiting[start + origin % lead]
-        row[_TARGET], row[_PERSISTENCE] = origin + lead, power_kw
+        row[_TARGET], row[_PERSISTENCE] = (origin + lead) % _WRAP, power_kw
         for index in range(len(quantiles_kw)):
             row[_QUANTILES + index] = quantiles_kw[index, lead - 1]
         start += lead
@@ -92,7 +94,7 @@ def _expect(waiting: Floats, leads: NDArray[np.int64], origin: int, power_kw: fl
 
 @compiled
 def _score(
-    waiting: Floats,
+    waiting: NDArray[np.float32],
     sums: Floats,
     cases: NDArray[np.int64],
     medians: Floats,
@@ -110,21 +112,22 @@ def _score(
     for index, lead in enumerate(leads):
         row, total, kept = waiting[start + step % lead], sums[index], scored[index]
         start += lead
-        medians[1 + index] = row[middle] if row[_TARGET] == step else np.nan
+        medians[1 + index] = row[middle] if row[_TARGET] == step % _WRAP else np.nan
         kept[_CASE] = np.nan
         if np.isnan(medians[1 + index] + power_kw + row[_PERSISTENCE]):
             continue
         for column in range(len(total)):
             total[column] *= decay
-        _count(total, row, power_kw, capacity_kw, 1.0)
-        cases[index] = (cases[index] + 1) % _CASES
+        cases[index] = (cases[index] + 1) % _WRAP
         for column in range(len(row)):
             kept[column] = row[column]
         kept[_CASE], kept[_OUTCOME] = cases[index], power_kw
+        _count(total, kept, capacity_kw, 1.0)
 
 
 @compiled
-def _count(total: Floats, row: Floats, power_kw: float, capacity_kw: float, weight: float) -> None:
+def _count(total: Floats, row: NDArray[np.float32], capacity_kw: float, weight: float) -> None:
+    power_kw = row[_OUTCOME]
     if np.isnan(power_kw):
         return
     levels = len(total) - _COVERED

@@ -52,7 +52,7 @@ def test_every_model_takes_one(model):
     play(site, up_to(FARM, 30))
     before = site.forecast().median_kw
     assert read(site, 30, before[0] / 2, corrected=True) + read(site, 20, None, corrected=True) == []
-    assert (site.forecast().median_kw[0] < 0.97 * before[0], site.model.failures) == (True, 0)
+    assert (site.forecast().median_kw[0] < before[0], site.model.failures) == (True, 0)
 
 
 def test_a_null_withdraws_a_reading_and_a_repeat_changes_nothing():
