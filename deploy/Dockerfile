@@ -4,7 +4,9 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE NOTICE ./
 COPY models models
 COPY stream stream
-RUN python -m venv /opt/galecast && /opt/galecast/bin/pip install --no-cache-dir --constraint constraints.txt .
+ARG EXTRAS=registry,msk
+RUN python -m venv /opt/galecast \
+    && /opt/galecast/bin/pip install --no-cache-dir --constraint constraints.txt ".[${EXTRAS}]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --no-create-home --home-dir /tmp galecast

@@ -8,7 +8,8 @@ images:
   - name: galecast
     newName: registry.example.com/galecast
     newTag: 0.1.0
-# The map's name carries a hash, so a change of settings rolls the workers.
+# The map's name carries a hash, so a change of settings rolls the workers. To have them reload it in place,
+# add `options: {disableNameSuffixHash: true}`.
 configMapGenerator:
   - name: galecast
     files: [galecast.toml]

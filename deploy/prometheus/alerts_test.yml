@@ -222,3 +222,47 @@ tests:
             exp_annotations:
               summary: "The error at north is 150% of persistence's."
               runbook: docs/runbook.md#galecastworsethanpersistence
+
+  - name: the registry is down briefly, and then for good
+    interval: 1m
+    input_series:
+      - {series: 'galecast_registry_waits{instance="a"}', values: 0 1 0x7 2x10}
+    alert_rule_test:
+      - {alertname: GalecastWaitingForRegistry, eval_time: 5m}
+      - alertname: GalecastWaitingForRegistry
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "Input waits because the schema registry gives no answer."
+              runbook: docs/runbook.md#galecastwaitingforregistry
+
+  - name: one worker's settings are mended at once, and another's are not
+    interval: 1m
+    input_series:
+      - {series: 'galecast_settings_current{instance="a"}', values: 1x4 0x10}
+      - {series: 'galecast_settings_current{instance="b"}', values: 1x4 0x2 1x8}
+    alert_rule_test:
+      - {alertname: GalecastSettingsNotInForce, eval_time: 6m}
+      - alertname: GalecastSettingsNotInForce
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a has refused its settings file, or needs a restart for it."
+              runbook: docs/runbook.md#galecastsettingsnotinforce
+
+  - name: one early reading, and a feed in the wrong unit
+    interval: 10m
+    input_series:
+      - {series: 'galecast_doubts_total{kind="fast_clock"}', values: 0x2 1x20}
+      - {series: 'galecast_doubts_total{kind="power_unit"}', values: 0x11 1+1x11}
+    alert_rule_test:
+      - {alertname: GalecastInputInDoubt, eval_time: 1h30m}
+      - alertname: GalecastInputInDoubt
+        eval_time: 3h
+        exp_alerts:
+          - exp_labels: {severity: warning, kind: power_unit}
+            exp_annotations:
+              summary: "Input may be misread: power_unit."
+              runbook: docs/runbook.md#galecastinputindoubt

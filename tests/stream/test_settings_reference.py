@@ -44,6 +44,7 @@ def documented():
 
 
 SETTINGS = dict(settings_of((), Settings))
+del SETTINGS["site_defaults"]  # its keys are a site's
 ROWS = dict(documented())
 
 

@@ -6,7 +6,6 @@ array, and put into galecast's names if the feed is mapped. The same checks then
 
 import json
 from contextlib import suppress
-from functools import cache, partial
 from typing import NamedTuple, Protocol
 
 from galecast.codecs.checking import ignored_fields, to_message
@@ -64,7 +63,7 @@ class Decoder:
         """Raises only `SchemaNeeded`, after which the same call can be made again."""
         mapper = self._mappers[feed]
         try:
-            scope = Scope((self.document(value),), cache(partial(self.key, key)) if mapper else _no_key, timestamp_ms)
+            scope = Scope((self.document(value),), self.key(key) if mapper and mapper.reads_key else None, timestamp_ms)
             scopes, is_array = _split(scope, mapper)
         except SchemaNeeded:
             raise
@@ -74,8 +73,6 @@ class Decoder:
         for index, each in enumerate(scopes):
             try:
                 outcome, doubts = _read(feed, each, mapper)
-            except SchemaNeeded:
-                raise
             except Exception as error:
                 outcome, doubts = _refusal(error, f"element {index}: " if is_array else ""), ()
             found.append(Decoded(outcome, doubts, each.documents[0], is_array))
@@ -112,10 +109,6 @@ class Decoder:
 def feed_of(message: Message) -> Feed:
     """The input on which a producer sends it."""
     return "nwp" if isinstance(message, WeatherRun) else "scada"
-
-
-def _no_key() -> None:
-    """Only a mapping reads the key."""
 
 
 def _split(scope: Scope, mapper: Mapper | None) -> tuple[list[Scope], bool]:

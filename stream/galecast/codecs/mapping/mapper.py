@@ -30,7 +30,8 @@ class Mapper(ABC):
         self._table, self._mapping, self._sites = f"inputs.{feed}", mapping, sites
         self._seen: set[str] = set()
         """The optional fields that some record has had. A path that none has had may be misspelt."""
-        paths = (value for value in dict(mapping).values() if isinstance(value, str))
+        paths = [value for value in dict(mapping).values() if isinstance(value, str)]
+        self.reads_key = any(path.startswith("@key") for path in paths)
         self._taken = frozenset(name for path in paths for name in (path, path.partition(".")[0]))
 
     def elements(self, scope: Scope) -> object:

@@ -1,6 +1,5 @@
 """Finding a value in a record by its path."""
 
-from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
@@ -24,8 +23,7 @@ class Scope(NamedTuple):
 
     documents: tuple[object, ...]
     """An element, and then the value around its array. The first that has the path gives its value."""
-    key: Callable[[], object]
-    """It is decoded only if it is asked for."""
+    key: object
     timestamp_ms: int
 
     def find(self, path: str) -> object:
@@ -37,7 +35,7 @@ class Scope(NamedTuple):
         if path == "@value":
             return self.documents[0]
         if path[0] == "@":
-            return _follow(self.key(), path.removeprefix("@key").removeprefix("."))
+            return _follow(self.key, path.removeprefix("@key").removeprefix("."))
         for document in self.documents:
             if (found := _follow(document, path)) is not ABSENT:
                 return found
@@ -45,20 +43,23 @@ class Scope(NamedTuple):
 
 
 def _follow(value: object, path: str) -> object:
-    if isinstance(value, dict) and len(value) == 1 and not path and not _AVRO_TYPES.isdisjoint(value):
+    while path and isinstance(value, dict):
+        end = len(path)
+        while path[:end] not in value:  # a name may itself hold dots, so the longest is tried first
+            if (end := path.rfind(".", 0, end)) < 0:
+                return ABSENT
+        value, path = value[path[:end]], path[end + 1 :]
+    if path:
+        return _follow_list(value, path) if isinstance(value, list) else None if value is None else ABSENT
+    if isinstance(value, dict) and len(value) == 1 and not _AVRO_TYPES.isdisjoint(value):
         (value,) = value.values()
-    if not path or value is None:
-        return value
-    if isinstance(value, list):
-        index, _, rest = path.partition(".")
-        if index.isdecimal():
-            return _follow(value[int(index)], rest) if int(index) < len(value) else ABSENT
-        found = [_follow(item, path) for item in value]
-        is_nowhere = found and all(item is ABSENT for item in found)
-        return ABSENT if is_nowhere else [None if item is ABSENT else item for item in found]
-    end = len(path)
-    while isinstance(value, dict) and end > 0:  # a name may itself hold dots
-        if path[:end] in value:
-            return _follow(value[path[:end]], path[end + 1 :])
-        end = path.rfind(".", 0, end)
-    return ABSENT
+    return value
+
+
+def _follow_list(items: list[object], path: str) -> object:
+    index, _, rest = path.partition(".")
+    if index.isdecimal():
+        return _follow(items[int(index)], rest) if int(index) < len(items) else ABSENT
+    found = [_follow(item, path) for item in items]
+    is_nowhere = found and all(item is ABSENT for item in found)
+    return ABSENT if is_nowhere else [None if item is ABSENT else item for item in found]
