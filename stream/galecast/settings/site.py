@@ -11,7 +11,7 @@ from galecast.settings.files import NwpFileSettings, ScadaFileSettings
 from galecast_models.interface import DAY_S, USUAL_CUT_OUT_SPEED, ModelSpec
 from galecast_models.registry import DEFAULT_MODEL, MODEL_NAMES
 
-# These keep a forecast and a snapshot within Kafka's default message size.
+# These keep a forecast within Kafka's default message size, and a snapshot near it.
 MAX_LEVELS = 20
 MAX_TURBINES = 500
 MAX_SCENARIO_VALUES = 20_000

@@ -113,7 +113,7 @@ def _score(
         row, total, kept = waiting[start + step % lead], sums[index], scored[index]
         start += lead
         medians[1 + index] = row[middle] if row[_TARGET] == step % _WRAP else np.nan
-        kept[_CASE] = np.nan
+        kept[:] = np.nan
         if np.isnan(medians[1 + index] + power_kw + row[_PERSISTENCE]):
             continue
         for column in range(len(total)):
