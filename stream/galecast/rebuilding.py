@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
+import numpy as np
 from aiokafka import TopicPartition
 
 from galecast.codecs.decoding import Decoder
@@ -52,14 +53,18 @@ class _Learner:
         self._files, self._until_s, self._advance = files, until_s, advance
         self._unread = enumerate(files.messages(history=True), start=1)
         self._next = next(self._unread, None)
+        times = files.scada.time[~np.isnan(files.scada.fields["power_kw"])] if files.scada else np.zeros(0, int)
+        self._file_steps = set((-(-times // files.site.step_s)).tolist())
 
     def take(self, messages: Iterable[Message]) -> None:
         """Readings after the running site's origin are left to the service, which has yet to publish them."""
         for message in messages:
             if not isinstance(message, Reading):
                 self._apply(message)
-            elif (time_s := message.time.timestamp()) <= self._until_s:
-                self.take_files(time_s)
+            elif (step := self._step_of(message)) * self.site.spec.step_s <= self._until_s:
+                if step in self._file_steps and not message.corrected:
+                    continue
+                self.take_files(message.time.timestamp())
                 self.from_topics += self._apply(message.model_copy(update={"backfill": True}))
 
     def take_files(self, until_s: float = math.inf) -> None:
@@ -72,6 +77,10 @@ class _Learner:
             else:
                 self.left_out += 1
             self._advance(done)
+
+    def _step_of(self, reading: Reading) -> int:
+        steps = reading.time.timestamp() / self.site.spec.step_s
+        return math.ceil(steps) if self.site.settings.sample_every else round(steps)
 
     def _apply(self, message: Message) -> bool:
         with suppress(Rejected):
@@ -97,7 +106,9 @@ async def rebuild(settings: Settings, files: SiteFiles, advance: Callable[[int],
                 await read_on()
                 try:
                     async with open_writer(connection, number) as writer:
-                        base = await asyncio.to_thread(_grafted, learner.site, files, (await read_on()).get(site_id))
+                        base = await asyncio.to_thread(
+                            _grafted, learner.site, running, files, (await read_on()).get(site_id)
+                        )
                         outbox = Outbox(counts)
                         outbox.add_state(number, base_records(site_id, base))
                         await writer.commit(outbox, {})
@@ -118,13 +129,13 @@ def _running(files: SiteFiles, stored: StoredSite | None) -> tuple[Site, bool]:
         raise GalecastError(f"{error}. Its origin is unknown: use `galecast state import` or `reset` first") from None
 
 
-def _grafted(learnt: Site, files: SiteFiles, stored: StoredSite | None) -> Base:
+def _grafted(learnt: Site, earlier: Site, files: SiteFiles, stored: StoredSite | None) -> Base:
     running, is_live = _running(files, stored)
     if 0 < running.recent.origin < learnt.recent.origin:
         raise GalecastError(
             f"{files.site_id!r} changed meanwhile, to an origin within the files. Nothing was done: try again"
         )
-    return Base(engine_settings(files.site), graft(learnt, running).save(), is_live, by_hand=True)
+    return Base(engine_settings(files.site), graft(learnt, running, earlier).save(), is_live, by_hand=True)
 
 
 async def _sent(

@@ -20,24 +20,24 @@ def unwrap(document: object) -> object:
     if isinstance(payload, str) and payload.startswith(("{", "[")):  # a source that passes text through
         return PlainJson().read(payload.encode())
     try:
-        return _with_decimals(payload, schema)
+        return _with_decimals(payload, schema, {})
     except (ValueError, LookupError, TypeError, ArithmeticError):
         raise Rejected(Reason.BAD_FIELD, "the envelope's schema does not describe its payload") from None
 
 
-def _with_decimals(value: object, schema: Any) -> object:
-    """A decimal is written as the base64 of its digits, and only the schema says so."""
+def _with_decimals(value: object, schema: Any, fields: dict[int, dict[str, object]]) -> object:
+    """A decimal is written as the base64 of its digits, and only the schema says so.
+
+    `fields` indexes each struct's fields by name once, however long an array of it is.
+    """
     if not isinstance(schema, dict):
         return value
     if isinstance(value, str) and schema.get("name") == _DECIMAL:
         return scaled_decimal(base64.b64decode(value, validate=True), int(schema["parameters"]["scale"]))
     if isinstance(value, list):
-        return [_with_decimals(item, schema.get("items")) for item in value]
+        return [_with_decimals(item, schema.get("items"), fields) for item in value]
     if isinstance(value, dict) and schema.get("fields"):
-        if "by_name" not in schema:  # once, however long an array of these is
-            schema["by_name"] = {field["field"]: field for field in schema["fields"]}
-        return {
-            name: _with_decimals(item, schema["by_name"][name]) if name in schema["by_name"] else item
-            for name, item in value.items()
-        }
+        if id(schema) not in fields:
+            fields[id(schema)] = {field["field"]: field for field in schema["fields"]}
+        return {name: _with_decimals(item, fields[id(schema)].get(name), fields) for name, item in value.items()}
     return value

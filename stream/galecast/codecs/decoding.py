@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from galecast.codecs.checking import ignored_fields, to_message
 from galecast.codecs.connect import unwrap
 from galecast.codecs.mapping.mapper import Mapper, mapper_for
-from galecast.codecs.mapping.paths import Scope
+from galecast.codecs.mapping.paths import Scope, single_values
 from galecast.codecs.plain_json import PlainJson
 from galecast.codecs.registry.framing import Framed, SchemaNeeded, is_framed
 from galecast.errors import Reason, Rejected
@@ -119,8 +119,8 @@ def _split(scope: Scope, mapper: Mapper | None) -> tuple[list[Scope], bool]:
         return [scope], False
     if len(elements) > MAX_ELEMENTS:
         raise Rejected(Reason.OVER_LIMIT, f"an array of {len(elements)} messages; the limit is {MAX_ELEMENTS}")
-    around = () if elements is document else (document,)
-    return [scope._replace(documents=(element, *around)) for element in elements], True
+    around, key = () if elements is document else (single_values(document),), single_values(scope.key)
+    return [Scope((element, *around), key, scope.timestamp_ms) for element in elements], True
 
 
 def _read(feed: Feed, scope: Scope, mapper: Mapper | None) -> tuple[Message | Rejected | None, tuple[Doubt, ...]]:

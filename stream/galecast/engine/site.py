@@ -169,6 +169,8 @@ class Site:
                 self.model.learn(observation, self.runs.weather, late=False)
         if same_step:
             self.samples.restore(state["samples"].tobytes())
+        elif state["samples"].size:
+            self.resets.append("the samples of the open step")
         if same_step and dict(facts["turbines"]) == settings.turbines:
             self._turbines.restore(part(state, "turbines"))
         elif facts["turbines"]:
@@ -239,16 +241,22 @@ class Site:
         """A model learns a step once. A late turbine only makes the recorded total better."""
         if self.recent.power_at(seen.step) is None:
             self._learn(seen, late=True)
+            self._rescore(seen)  # if a reading had been withdrawn
         else:
             self.recent.revise(seen.step, seen.power_kw)
 
     def _correct(self, seen: Measurement) -> None:
-        capacity_kw = self.settings.capacity_kw
+        if math.isnan(seen.wind_speed):
+            seen = seen._replace(wind_speed=self.recent.wind_speed.item(seen.step - self.recent.origin - 1))
         observation = self._conditions.observe_again(seen)
         if not self.recent.has(seen.power_kw, observation):
             self.recent.record(seen.power_kw, observation)
             self.model.correct(observation, self.runs.weather)
-            self.skill.rescore(seen.step, float(np.clip(seen.power_kw, 0, capacity_kw)), capacity_kw)
+            self._rescore(seen)
+
+    def _rescore(self, seen: Measurement) -> None:
+        capacity_kw = self.settings.capacity_kw
+        self.skill.rescore(seen.step, float(np.clip(seen.power_kw, 0, capacity_kw)), capacity_kw)
 
     def _learn(self, seen: Measurement, *, late: bool) -> None:
         observation = self._conditions.observe(seen, self.runs.speed_at(seen.step), late)

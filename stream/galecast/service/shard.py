@@ -184,6 +184,10 @@ class Shard:
         sent_at_s, due_at_s = sent_s(reading, record, self._now_s), due_s(reading, self.settings.sites[reading.site])
         if self._early:
             self._release(self._early.due(sent_at_s, like=reading))
+        if self._early and not (reading.backfill or reading.corrected) and self.sites.is_new(reading):
+            for stray, cause in self._early.strays(reading):
+                self._clear(stray.record)
+                self._batch.reject(stray.record, cause, reading.site)
         if due_at_s > sent_at_s + JITTER_S:
             key = held_key(reading.site, self._next_held)
             self._early.add(Early(due_at_s, reading, record._replace(held_key=key)))
@@ -192,10 +196,6 @@ class Shard:
                 text = f"A reading came {ahead_s / 60:.0f} min before its own time. Check its source's clock and zone."
                 self._doubt(reading, [Doubt(DoubtKind.FAST_CLOCK, text)])
             return True
-        if self._early and not (reading.backfill or reading.corrected) and self.sites.is_new(reading):
-            for stray, cause in self._early.strays(reading):
-                self._clear(stray.record)
-                self._batch.reject(stray.record, cause, reading.site)
         return False
 
     def _release(self, due: Iterable[Early]) -> None:

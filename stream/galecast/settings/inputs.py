@@ -76,6 +76,8 @@ class ScadaMapping(FeedMapping):
             names = re.findall(r"{(.*?)}", getattr(self, key) or "")
             if not {"site", "turbine"} >= set(names) or len(set(names)) < len(names):
                 raise ValueError(f"the tag for {key} may hold {{site}} and {{turbine}}, once each")
+            if getattr(self, key) and ("turbine" in names) != ("{turbine}" in (self.power or "")):
+                raise ValueError(f"{key} and power must both be tags of a turbine, or both of the whole site")
         return self
 
 

@@ -63,3 +63,11 @@ def test_a_huge_array_is_one_rejection():
 
 def test_a_framed_record_with_no_registry_says_what_to_set():
     assert "kafka.schema_registry.url" in Desk().one(b"\0\0\0\0\1\2").detail
+
+
+def test_a_rejected_element_is_shown_as_it_came_however_deep_its_schema():
+    schema, payload = {"field": "x"}, 1
+    for _ in range(12):
+        schema, payload = {"field": "x", "fields": [schema]}, {"x": payload}
+    (decoded,) = Desk().decode([envelope(payload, schema)])
+    assert json.loads(decoded.own_bytes(b"")) == envelope(payload, schema)

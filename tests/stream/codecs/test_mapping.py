@@ -161,6 +161,25 @@ def test_readings_in_a_list_take_what_they_lack_from_around_it():
     assert (rejection(second.outcome)[1][:10], json.loads(second.own_bytes(b""))) == ("element 1:", rows[1])
 
 
+def test_no_row_pays_for_a_long_value_around_it():
+    found = Desk(scada={"records": "rows"}).decode(OWN | {"site": [0] * 100_000, "rows": [{}] * 3})
+    assert {each.outcome.detail.partition(": ")[2] for each in found} == {
+        "the record has no site: check inputs.scada.site"
+    }
+
+
+def test_an_empty_mapping_reads_our_own_messages_alike():
+    sent = OWN | {
+        "backfill": "true",
+        "corrected": 1,
+        "interval_s": 300,
+        "turbine": "A",
+        "limit_kw": 3,
+        "available_kw": 4,
+    }
+    assert Desk(scada={}).one(sent) == Desk().one(sent) == Reading(**sent)
+
+
 def test_a_schedule_passes_through_a_mapping():
     assert isinstance(
         Desk(scada=SCADA).one({"site": "north", "time": NOW.isoformat(), "schedule": []}, PLANT), Schedule
@@ -174,12 +193,14 @@ def test_a_shared_topics_other_records_can_be_ignored():
 
 
 def test_signals():
-    desk = Desk(scada=SIGNALS | {"power": "{site}/{turbine}/P(avg)"})
+    desk = Desk(
+        scada=SIGNALS | {"power": "{site}/{turbine}/P(avg)", "wind_speed": "{site}.{turbine}.V", "wind_direction": None}
+    )
     row = {"tag": "DE/T1/P(avg)", "ts": NOW_S, "value": "1.5", "q": "192"}
-    among = ("power_kw", "wind_speed", "wind_direction")
+    among = ("power_kw", "wind_speed")
     assert desk.one(row) == Signal(site="DE", turbine="T1", time=NOW, power_kw=1500, field="power_kw", among=among)
     assert desk.one(row | {"q": 0, "value": "I/O Timeout"}).power_kw is None
-    assert desk.one(row | {"tag": "DE.WindSpeed"}).wind_speed == 1.5
+    assert desk.one(row | {"tag": "DE.T1.V"}).wind_speed == 1.5
     assert desk.one(row | {"tag": "DE/T1/Pavg"}) is None
 
 
@@ -217,6 +238,7 @@ def test_a_path_that_no_record_has_had_is_doubted_and_so_is_a_bad_wind():
         ({"quality": "q"}, "good_quality"),
         ({"tag": "tag"}, "power must name its tag"),
         ({"tag": "tag", "power": "{farm}.P"}, "may hold"),
+        ({"tag": "tag", "power": "{site}.{turbine}.P", "limit": "{site}.L"}, "both be tags of a turbine"),
         ({"value": "v"}, "needs tag"),
         ({"power_units": "MW"}, "did you mean power_unit"),
     ],

@@ -20,8 +20,8 @@ def sent_at(reading, moment):
     return as_record(reading, timestamp=int(1000 * moment.timestamp()))
 
 
-@pytest.mark.parametrize("is_backlog", [False, True])
-def test_a_stray_neither_silences_its_site_nor_is_published(rig, is_backlog):
+@pytest.mark.parametrize(("is_backlog", "skew"), [(False, timedelta(0)), (True, timedelta(seconds=5))])
+def test_a_stray_neither_silences_its_site_nor_is_published(rig, is_backlog, skew):
     rig.configure(["north"], PATIENT, horizon="1h")
     rig.publish([])
     stray = Reading(site="north", time=TRUE[0].time + 5 * STEP, power_kw=1.0)
@@ -31,7 +31,7 @@ def test_a_stray_neither_silences_its_site_nor_is_published(rig, is_backlog):
         rig.drain()
         assert worker.wait_for("input in doubt")["kind"] == "fast_clock"
         worker.kill()
-    rig.produce(sent_at(reading, reading.time) for reading in TRUE[1:])
+    rig.produce(sent_at(reading, reading.time - skew) for reading in TRUE[1:])
     rig.start({"clock": clock_at(TRUE[-1].time)})
     rig.assert_exactly_once(TRUE)
     assert [(each["reason"], each["offset"]) for each in rig.rejections()] == [("future_time", 1)]

@@ -120,14 +120,13 @@ class ReadingMapper(Mapper):
     def _context(self, scope: Scope, site: str, doubts: list[Doubt], turbine: str | None = None) -> dict[str, Any]:
         """The fields that say whose reading it is, and of when."""
         if turbine is None and self._scada.turbine:  # without it, a turbine's power would pass for the site's
-            turbine = self._need(scope, "turbine", lambda value: None if value is None else name_from(value))
+            turbine = self._need(scope, "turbine", name_from if self._scada.tag else _name_or_none)
         return {
             "site": site,
             "time": self._need(scope, "time", self._time(scope)),
             "turbine": turbine or self._may_have(scope, "turbine", name_from, "turbine", doubts),
             "corrected": self._may_have(scope, "corrected", _as_it_is, "corrected", []),
-            "backfill": scope.find("backfill") is True,
-        }
+        } | {name: value for name in ("backfill", "interval_s") if (value := scope.find(name)) is not ABSENT}
 
     def _is_good(self, scope: Scope) -> bool:
         return self._scada.quality is None or self._need(scope, "quality", _quality) in self._good
@@ -202,10 +201,14 @@ def _as_list(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
+def _name_or_none(value: object) -> str | None:
+    return None if value is None else name_from(value)
+
+
 def _as_it_is(value: object) -> object:
     return value
 
 
 def _quality(value: object) -> str:
     """192, 192.0 and "192" are one quality, and so are "Good" and "GOOD"."""
-    return str(value).strip().lower().removesuffix(".0")
+    return (shown(value) if isinstance(value, list | dict) else str(value)).strip().lower().removesuffix(".0")

@@ -9,6 +9,9 @@ from galecast.times import from_epoch
 _AVRO_TYPES = frozenset(("string", "double", "float", "long", "int", "boolean", "array"))
 
 
+_LONGEST_SHARED = 1000
+
+
 class Absent(Enum):
     """The record has no such field, which is not the same as a null in it."""
 
@@ -40,6 +43,17 @@ class Scope(NamedTuple):
             if (found := _follow(document, path)) is not ABSENT:
                 return found
         return ABSENT
+
+
+def single_values(value: object) -> object:
+    """What each element of an array may take from around it. A list or a long text would cost its size for each."""
+    if isinstance(value, dict):
+        return {name: single_values(inner) for name, inner in value.items() if not _is_long(inner)}
+    return None if _is_long(value) else value
+
+
+def _is_long(value: object) -> bool:
+    return isinstance(value, list) or (isinstance(value, str | bytes) and len(value) > _LONGEST_SHARED)
 
 
 def _follow(value: object, path: str) -> object:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import reprlib
 from datetime import UTC, datetime, timedelta
 
 from galecast.settings.files import find_zone
@@ -18,8 +19,7 @@ _MOST_DELAY_S = 1800  # between a time and its record's, for that to tell which 
 
 
 def shown(value: object) -> str:
-    text = repr(value)
-    return text if len(text) <= 60 else f"{text[:60]}…"
+    return "a list" if isinstance(value, list) else "an object" if isinstance(value, dict) else reprlib.repr(value)
 
 
 def name_from(value: object) -> str:

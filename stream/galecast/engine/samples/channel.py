@@ -33,6 +33,8 @@ class Channel:
     """A sample counts for its own interval, and then stands until the next one's begins."""
 
     is_angle: bool = False
+    is_set_point: bool = False
+    """It is not averaged: the newest value stands until it is changed."""
     tail: list[Sample] = field(default_factory=list)
     time_s: float = 0.0
     """This and `value` are those of the last sample to be summed, which may be from an earlier step."""
@@ -64,25 +66,28 @@ class Channel:
         place = bisect_left(tail, sample[:1])
         if place == len(tail) or tail[place].time_s != sample.time_s:
             tail.insert(place, sample)
-        elif corrected or math.isnan(tail[place].value):
+        elif corrected or self.is_set_point or math.isnan(tail[place].value):
             tail[place] = sample
         if len(tail) > TAIL:
             self._sum(tail.pop(0), window)
 
     def stand_on(self, sample: Sample, *, is_at_end: bool) -> None:
         """Take the value of a sample that came too late for its own step."""
-        if sample.time_s > self.time_s:
+        if sample.time_s > self.time_s or (sample.time_s == self.time_s and self.is_set_point):
             self.time_s, self.value = sample.time_s, sample.value
             self.missed_ends = 0 if is_at_end else self.missed_ends
 
-    def close(self, window: Window) -> tuple[float, float]:
-        """The step's mean, and by how much its last part was above that."""
+    def close(self, window: Window, *, may_be_mean: bool) -> tuple[float, float]:
+        """The step's mean, and by how much its last part was above that.
+
+        With `may_be_mean`, a lone sample at the step's end is that mean, as in a history that was logged once a step.
+        """
         for sample in self.tail:
             self._sum(sample, window)
         self._cover(self.time_s, min(window.end_s, self.time_s + window.hold_s), self.value, window)
         reached_end = self.time_s == window.end_s
-        # A lone sample at the step's end is the step's own mean, as in a history that was logged once a step.
-        mean, drift = (self.value, 0.0) if reached_end and self.count == 1 else self._means()
+        is_lone = may_be_mean and reached_end and self.count == 1
+        mean, drift = (self.value, 0.0) if is_lone or self.is_set_point else self._means()
         self.tail, self.count, self.missed_ends = [], 0, 0 if reached_end else self.missed_ends + 1
         self.seconds = self.total = self.total_sine = self.last_part_seconds = self.last_part_total = 0.0
         return mean, drift

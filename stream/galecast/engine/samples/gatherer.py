@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from galecast.engine.samples.channel import Channel, Sample
-from galecast.engine.samples.meter import Meter, Sampling
-from galecast.engine.scada.measurement import Measurement, measure, step_of, too_late, unknown_turbine
+from galecast.engine.samples.meter import SET_POINTS, Meter, Sampling
+from galecast.engine.scada.measurement import SNAP_STEPS, Measurement, measure, step_of, too_late, unknown_turbine
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import MEASURED, Average, Measured, Reading, Signal
 from galecast.settings.site import SiteSettings
@@ -49,7 +49,7 @@ class Gatherer:
         name, step_s = reading.turbine or _WHOLE_SITE, self._sampling.step_s
         if name and name not in self._settings.turbines:
             raise unknown_turbine(name)
-        time_s = reading.time.timestamp() if self._is_sampled else step_of(reading.time, step_s) * step_s
+        time_s = self._time_s(reading)
         seen = measure(
             reading, math.ceil(time_s / step_s), self._settings.turbines.get(name, self._settings.capacity_kw)
         )
@@ -65,7 +65,9 @@ class Gatherer:
             _check_power(meter.channels["power_kw"], samples["power_kw"], reading)
         closed = self._close_all(math.floor((time_s - self._slack_s) / step_s))
         meter = self._meters.setdefault(name, Meter(seen.step))
-        return sorted(closed + self._add_to(meter, name, reading, seen.step, samples), key=lambda each: each.time)
+        if own := self._add_to(meter, name, reading, seen.step, samples):
+            closed += self._close_late(name)  # a backlog need not end on a step's end
+        return sorted(closed + own, key=lambda each: each.time)
 
     def so_far(self, last: int) -> list[Reading]:
         """What the steps up to `last` come to with the samples that they have. They stay open for the rest."""
@@ -76,6 +78,7 @@ class Gatherer:
             for reading in self._close(deepcopy(meter), name, last)
             if not reading.corrected
         ]
+        readings += [reading for name in list(self._late_meters) for reading in self._close_late(name)]
         self._reported = max(self._reported, last) if self._meters else 0
         return sorted(readings, key=lambda each: each.time)
 
@@ -96,6 +99,14 @@ class Gatherer:
                 for kind in ("meters", "late")
             )
 
+    def _time_s(self, reading: Reading) -> float:
+        """Where readings are of whole steps, only a set-point may change between them."""
+        time_s, step_s = reading.time.timestamp(), self._sampling.step_s
+        is_between = abs(time_s / step_s - round(time_s / step_s)) > SNAP_STEPS
+        if self._is_sampled or (is_between and isinstance(reading, Signal) and reading.field in SET_POINTS):
+            return time_s
+        return step_of(reading.time, step_s) * step_s
+
     def _add_to(
         self, meter: Meter, name: str, reading: Reading, step: int, samples: dict[Measured, Sample]
     ) -> list[Reading]:
@@ -112,19 +123,31 @@ class Gatherer:
         self, name: str, reading: Reading, seen: Measurement, samples: dict[Measured, Sample]
     ) -> list[Reading]:
         window, sample, late = self._sampling.window(seen.step), _any(samples), self._late_meters.get(name)
-        is_begun = late is not None and (late.step, late.corrected) == (seen.step, reading.corrected)
+        is_begun = (
+            late is not None and late.has_samples and (late.step, late.corrected) == (seen.step, reading.corrected)
+        )
         is_midway = window.start_s + 2 * sample.interval_s <= sample.time_s < window.end_s
-        if reading.corrected and is_midway and not (is_begun and late and late.has_samples):
+        if reading.corrected and is_midway and not is_begun:
             raise _cannot_correct(reading)
-        if isinstance(reading, Signal):
-            self._meters[name].channel(reading.field).stand_on(sample, is_at_end=sample.time_s == window.end_s)
-        if not self._is_sampled:  # power is a reading by itself, and another signal has missed its step
-            return [Reading.model_validate(reading.model_dump())] if "power_kw" in samples else []
-        closed: list[Reading] = []
+        meter = self._meters[name]
+        meter.stand_on(samples, window.end_s)
+        if not self._is_sampled and "power_kw" not in samples:
+            return []  # it has missed its step
+        closed = [] if is_begun else self._close_late(name)
         if late is None or not is_begun:
-            closed = self._close(late, name, late.step) if late else []
             late = self._late_meters[name] = Meter(seen.step, corrected=reading.corrected)
-        return closed + self._add_to(late, name, reading, seen.step, samples)
+            late.stand_on(meter.set_points() if isinstance(reading, Signal) else {}, window.start_s)
+        closed += self._add_to(late, name, reading, seen.step, samples)
+        if self._is_sampled:
+            return closed
+        # A step's power is a reading by itself, and may be a conflict.
+        return [Reading.model_validate(each.model_dump()) for each in closed + self._close_late(name)]
+
+    def _close_late(self, name: str) -> list[Reading]:
+        late = self._late_meters.get(name)
+        closed = [] if late is None else self._close(late, name, late.step)
+        self._late_meters.pop(name, None)
+        return closed
 
     def _close_all(self, last: int) -> list[Reading]:
         if last <= self._closed:

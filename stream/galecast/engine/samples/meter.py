@@ -11,7 +11,7 @@ from galecast.settings.site import SiteSettings
 
 LAST_PART = 0.1  # of a step. Assumed: a shorter part is mostly gusts
 PATIENCE = 2  # steps that a signal may miss the end of, before steps close without waiting for it
-_SET_POINTS = ("available_kw", "limit_kw")  # not averaged: the newest stands until it is changed
+SET_POINTS: tuple[Measured, ...] = ("available_kw", "limit_kw")
 
 
 class Sampling(NamedTuple):
@@ -49,7 +49,7 @@ class Meter:
 
     def channel(self, name: Measured) -> Channel:
         if name not in self.channels:
-            self.channels[name] = Channel(is_angle=name == "wind_direction")
+            self.channels[name] = Channel(is_angle=name == "wind_direction", is_set_point=name in SET_POINTS)
         return self.channels[name]
 
     def add(self, samples: dict[Measured, Sample], window: Window, *, backfill: bool, corrected: bool) -> None:
@@ -58,6 +58,16 @@ class Meter:
                 self.channel(name).add(sample, window, corrected=corrected)
         self.backfill = backfill and (self.backfill or not self.has_samples)
         self.has_samples = True
+
+    def stand_on(self, samples: dict[Measured, Sample], end_s: float) -> None:
+        """Take the values of samples that came too late for their step, which ended then."""
+        for name, sample in samples.items():
+            if name in self.channels or not math.isnan(sample.value):
+                self.channel(name).stand_on(sample, is_at_end=sample.time_s == end_s)
+
+    def set_points(self) -> dict[Measured, Sample]:
+        """As they stood when its last step closed."""
+        return {name: Sample(1, 0, self.channels[name].value) for name in SET_POINTS if name in self.channels}
 
     def awaits(self, signals: Iterable[Measured], end_s: float) -> bool:
         """Whether one of these has yet to reach the step's end, and can be expected to."""
@@ -69,20 +79,20 @@ class Meter:
     def close(self, last: int, sampling: Sampling) -> Iterator[tuple[int, dict[str, Any]]]:
         """Close the steps up to `last`. Each that has a reading is given with its fields."""
         while self.step <= last and (self.has_samples or sampling.holds_through_silence):
-            fields = self._close_step(sampling.window(self.step))
+            fields = self._close_step(sampling)
             if not self.has_samples and fields["power_kw"] is None:
                 break
             yield self.step, fields
             self.step, self.has_samples = self.step + 1, False
         self.step = max(self.step, last + 1)
 
-    def _close_step(self, window: Window) -> dict[str, Any]:
+    def _close_step(self, sampling: Sampling) -> dict[str, Any]:
+        window, may_be_mean = sampling.window(self.step), self.backfill or not sampling.holds_through_silence
         corrected = self.corrected and bool(self.channel("power_kw").tail)
         fields: dict[str, Any] = {"power_kw": None, "backfill": self.backfill, "corrected": corrected}
         for name, channel in self.channels.items():
-            mean, drift = channel.close(window)
-            value = channel.value if name in _SET_POINTS else mean
-            fields[name] = None if math.isnan(value) else value
+            mean, drift = channel.close(window, may_be_mean=may_be_mean)
+            fields[name] = None if math.isnan(mean) else mean
             if name in ("power_kw", "wind_speed"):
                 fields["power_drift_kw" if name == "power_kw" else "wind_drift"] = drift
         return fields

@@ -1,7 +1,7 @@
 """Readings that would move a site's origin into the future. Each waits for its time, unless it proves to be a stray."""
 
 import math
-from collections import deque
+from bisect import bisect_left, bisect_right, insort
 from typing import NamedTuple
 
 from galecast.errors import Reason, Rejected
@@ -39,11 +39,15 @@ def sent_s(reading: Reading, record: Input, now_s: float) -> float:
     return min(now_s, stamped_s) if reading.time.timestamp() - stamped_s <= CLOCK_TOLERANCE.total_seconds() else now_s
 
 
+def _time_s(early: Early) -> float:
+    return early.reading.time.timestamp()
+
+
 class EarlyReadings:
-    """A queue for each site or turbine, since each may have a clock of its own."""
+    """A queue in order of time for each site or turbine, since each may have a clock of its own."""
 
     def __init__(self) -> None:
-        self._queues: dict[tuple[str, str | None], deque[Early]] = {}
+        self._queues: dict[tuple[str, str | None], list[Early]] = {}
         self._count = 0
 
     def __bool__(self) -> bool:
@@ -54,33 +58,35 @@ class EarlyReadings:
             raise Rejected(
                 Reason.FUTURE_TIME, f"it is ahead of the clock, and {MAX_MESSAGES} such readings wait already"
             )
-        self._queues.setdefault((early.reading.site, early.reading.turbine), deque()).append(early)
+        insort(self._queues.setdefault((early.reading.site, early.reading.turbine), []), early, key=_time_s)
         self._count += 1
 
     def due(self, until_s: float, like: Reading | None = None) -> list[Early]:
         """Remove those whose time has come: all of them, or those from the same source as `like`."""
         found = []
         for source in list(self._queues) if like is None else [(like.site, like.turbine)]:
-            queue = self._queues.get(source, deque())
-            while queue and queue[0].due_s <= until_s + JITTER_S:
-                found.append(queue.popleft())
-            if not queue:
-                self._queues.pop(source, None)
-        self._count -= len(found)
-        return sorted(found, key=lambda early: early.reading.time)
+            count = bisect_right(self._queues.get(source, []), until_s + JITTER_S, key=lambda early: early.due_s)
+            found += self._remove(source, slice(count))
+        return sorted(found, key=_time_s)
 
     def strays(self, reading: Reading) -> list[tuple[Early, Rejected]]:
-        """Remove those that a new reading, on time and from the same source, shows to have had the wrong time."""
-        source, limit_s = (reading.site, reading.turbine), reading.time.timestamp() + _LEAST_STRAY_S
-        queue = self._queues.pop(source, deque())
-        if kept := deque(early for early in queue if early.reading.time.timestamp() <= limit_s):
-            self._queues[source] = kept
-        self._count -= len(queue) - len(kept)
-        cause = Rejected(
-            Reason.FUTURE_TIME, f"it was ahead of the clock, and a reading of {format_time(reading.time)} followed it"
-        )
-        return [(early, cause) for early in queue if early.reading.time.timestamp() > limit_s]
+        """Remove those that a new reading from the same source shows to have had the wrong time."""
+        source, time_s = (reading.site, reading.turbine), reading.time.timestamp()
+        queue = self._queues.get(source, [])
+        if bisect_left(queue, time_s, key=_time_s) < bisect_right(queue, time_s, key=_time_s):
+            return []  # a fast source has sent one of its readings again
+        first = bisect_right(queue, time_s + _LEAST_STRAY_S, key=_time_s)
+        cause = f"it was ahead of the clock, and a reading of {format_time(reading.time)} followed it"
+        return [(early, Rejected(Reason.FUTURE_TIME, cause)) for early in self._remove(source, slice(first, None))]
 
     def forget(self, site_id: str) -> None:
         for source in [source for source in self._queues if source[0] == site_id]:
-            self._count -= len(self._queues.pop(source))
+            self._remove(source, slice(None))
+
+    def _remove(self, source: tuple[str, str | None], part: slice) -> list[Early]:
+        queue = self._queues.get(source, [])
+        removed, queue[part] = queue[part], []
+        if not queue:
+            self._queues.pop(source, None)
+        self._count -= len(removed)
+        return removed

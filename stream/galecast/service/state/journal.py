@@ -6,7 +6,7 @@ from typing import Self
 
 from galecast.engine.site import Site
 from galecast.kafka.transactions import Record
-from galecast.service.state.records import Base, Entry, Saved, base_records, journal_record, open_record
+from galecast.service.state.records import CHUNK_BYTES, Base, Entry, Saved, base_records, journal_record, open_record
 from galecast.service.state.restore import engine_settings, replay
 from galecast.settings.site import SiteSettings
 
@@ -56,7 +56,9 @@ class JournalledSite:
     def records(self) -> Iterator[Record]:
         """What brings the state topic up to date with the messages noted and the samples gathered."""
         site, entries, self._unwritten = self.site, self._unwritten, []
-        if self.snapshot_due:
+        gathered = [open_record(site.id, self.live, samples)] if (samples := site.samples.save()) else []
+        # A snapshot holds the samples too, and can be of any size.
+        if self.snapshot_due or any(len(value or b"") > CHUNK_BYTES for _, value in gathered):
             yield from base_records(site.id, Base(engine_settings(site.settings), site.save(), self.live))
             self._has_base, self._base_is_outdated, self._written, self._bytes = True, False, 0, 0
             return
@@ -66,8 +68,7 @@ class JournalledSite:
         for entry in entries:
             yield journal_record(site.id, self._written, entry)
             self._written += 1
-        if samples := site.samples.save():
-            yield open_record(site.id, self.live, samples)
+        yield from gathered
 
     def _current_period(self) -> int | None:
         origin = self.site.origin

@@ -202,3 +202,45 @@ def test_a_step_is_published_unless_all_of_its_samples_are_backfill():
     site = sampled()
     assert send(site, ramp(1, 15), backfill=True) == []
     assert send(site, ramp(16, 19)) + send(site, ramp(20, 30), backfill=True) == [2]
+
+
+def test_a_limit_may_change_between_steps_and_the_newest_stands():
+    site, among = new_site(), ("power_kw", "limit_kw")
+    for step, field, value in [
+        (0.4, "limit_kw", 500),
+        (1, "power_kw", 500),
+        (1.8, "limit_kw", 500),
+        (1.9, "limit_kw", None),
+    ]:
+        signal(site, step, field, value, among)
+    signal(site, 2, "power_kw", 500, among)
+    assert [seen.censored for seen in learnt(site)] == [True, False]
+
+
+def test_a_corrected_signal_of_power_keeps_the_steps_wind_and_limit():
+    site = new_site()
+    for field, value in (("power_kw", 2010), ("wind_speed", 14), ("limit_kw", 2000)):
+        signal(site, 1, field, value)
+    site.apply(Signal(site="north", time=at(1), power_kw=1990, field="power_kw", among=["power_kw"], corrected=True))
+    assert (power(site, 1), learnt(site)[-1].wind_speed, site.forecast().mean_kw.max()) == (1990, 14, 2000)
+
+
+def test_a_backlog_with_no_sample_at_a_steps_end_is_taken_when_the_next_step_closes():
+    site = sampled()
+    send(site, {minute + 0.1: 500 for minute in range(25)})
+    send(site, {minute + 0.1: 70 for minute in range(10)}, corrected=True)
+    send(site, {30.1: 500})
+    assert power(site, 1) == 70
+
+
+def test_a_change_at_the_steps_end_or_after_it_has_closed_stands_from_then_on():
+    site = sampled(sample_hold="2h", turbines={"A": 46_000, "B": 46_000})
+    for turbine, samples in (
+        ("A", {0: 8000}),
+        ("B", {0: 4000}),
+        ("A", {10: 0, 13: 0}),
+        ("B", {9.9: 0}),
+        ("A", {33: 0}),
+    ):
+        send(site, samples, turbine=turbine)
+    assert [power(site, step) for step in (1, 2, 3)] == [7200 + 4000, 0, 0]

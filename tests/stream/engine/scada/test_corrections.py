@@ -80,3 +80,12 @@ def test_a_turbines(power_kw, total_kw, is_closed):
     sent.insert(1 + is_closed, {"power_kw": power_kw, "turbine": "A", "corrected": True})
     assert len([made for fields in sent for made in read(site, 1, **fields)]) == 1
     assert site.recent.power_at(FIRST_STEP + 1) == site.forecast().median_kw[0] == total_kw
+
+
+def test_a_withdrawn_reading_is_scored_again_when_it_is_replaced():
+    site = new_site()
+    play(site, up_to(FARM, 30))
+    before, power_kw = site.skill.summary()[0], site.recent.power_at(FIRST_STEP + 29)
+    for corrected_kw in (None, power_kw):
+        read(site, 29, corrected_kw, corrected=True)
+    np.testing.assert_allclose(np.hstack(site.skill.summary()[0]), np.hstack(before))

@@ -6,13 +6,15 @@ import numpy as np
 import pytest
 
 from galecast.engine.graft import graft
+from galecast.files.selection import select_site
 from galecast.messages.inputs import Reading, Schedule
+from galecast.rebuilding import _Learner
 from tests.support.exports import lines
-from tests.support.farm import CAPACITY_KW, START, STEP, arrival, synthetic_farm
+from tests.support.farm import CAPACITY_KW, START, STEP, arrival, as_samples, synthetic_farm
 from tests.support.kafka_rig import trickle, uninterrupted
 from tests.support.needs import wait_for
 from tests.support.plant import mapped, plain, plant_records
-from tests.support.sites import new_site, play
+from tests.support.sites import new_site, play, read
 
 LONGER = synthetic_farm(days=9)  # the files hold its first five days
 
@@ -85,7 +87,7 @@ def test_where_the_topics_have_expired_the_sites_last_day_and_runs_and_plans_are
     play(learnt, history := [LONGER[0], *between(0, 5)])
     play(running, live)
     play(ideal, [*history, *live])
-    grafted = graft(learnt, running)
+    grafted = graft(learnt, running, running)
     assert (grafted.origin, grafted.skill.summary()) == (running.origin, running.skill.summary())
     after, wanted, cold = (medians(play(site, between(6, 6.2))) for site in (grafted, ideal, running))
     assert np.abs(after - wanted).mean() < min(0.002 * CAPACITY_KW, 0.2 * np.abs(cold - wanted).mean())
@@ -104,3 +106,23 @@ def test_a_correction_survives_a_kill_and_publishes_nothing(rig):
     rig.start()
     rig.assert_exactly_once([*corrected, *messages[30:]])
     assert (rig.forecasts() != uninterrupted(rig.settings, messages), rig.rejections()) == (True, [])
+
+
+def test_the_files_repair_samples_that_were_misread(farm):
+    files = select_site(farm.config, None, None, {"sample_every": "1min"}).read(farm.scada, None)
+    misread = [each.model_copy(update={"power_kw": 5.0}) for each in as_samples(farm.readings[-50:], STEP / 10)]
+    running = new_site(sample_every="1min")
+    play(running, misread)
+    learner = _Learner(files, running.origin.timestamp(), lambda _: None)
+    learner.take(misread)
+    learner.take_files()
+    grafted = graft(learner.site, running, running)
+    assert grafted.recent.power_kw[-50:].tolist() == [each.power_kw for each in farm.readings[-50:]]
+
+
+def test_the_origin_is_kept_even_where_its_reading_would_now_be_refused():
+    learnt, running = (new_site(capacity_kw=10_000, turbines={"A": 7000, "B": 7000}) for _ in range(2))
+    read(learnt, 1, 500)
+    for turbine in "AB":
+        read(running, 3, 6500, turbine=turbine)
+    assert graft(learnt, running, running).origin == running.origin

@@ -9,10 +9,10 @@ from galecast.engine.state.migrations import upgrade_record
 from galecast.engine.state.stored_messages import pack_message, unpack_message
 from galecast.errors import SnapshotError
 from galecast.messages.inputs import Reading, Tick
-from galecast.service.state import records
+from galecast.service.state import journal, records
 from galecast.service.state.journal import JournalledSite
 from galecast.settings.site import SiteSettings
-from tests.support.farm import CAPACITY_KW, START, synthetic_farm
+from tests.support.farm import CAPACITY_KW, START, STEP, as_samples, synthetic_farm
 
 SITE_ID = "north:2.b"  # with the separators of a key
 SETTINGS = SiteSettings(capacity_kw=CAPACITY_KW, horizon="6h")
@@ -34,7 +34,7 @@ def compacted(log, rng):
 
 
 def take(journalled, message):
-    forecasts = journalled.site.apply(message)
+    forecasts = journalled.site.take(message)
     journalled.note(pack_message(message))
     return [forecast.to_json() for forecast in forecasts]
 
@@ -55,6 +55,20 @@ def test_a_restore_after_any_commit_and_any_compaction_changes_no_forecast(seed,
                 journalled = JournalledSite.restore(SITE_ID, SETTINGS, EVERY_S, saved)
     assert 0 in journals
     assert 10 < max(journals) <= EVERY_S // SETTINGS.step_s + 1
+
+
+@pytest.mark.parametrize("largest", [300, 900_000], ids=["in snapshots", "in their own record"])
+def test_samples_are_restored_after_any_commit(largest, monkeypatch):
+    monkeypatch.setattr(journal, "CHUNK_BYTES", largest)
+    rng, settings = random.Random(0), SETTINGS.model_copy(update={"sample_every": STEP / 10, "model": "persistence"})
+    plain, journalled, log = Site(SITE_ID, settings), JournalledSite(Site(SITE_ID, settings), EVERY_S), []
+    for sample in as_samples(synthetic_farm(SITE_ID, days=0.2), STEP / 10):
+        made = [forecast for each in journalled.site.gather(sample) for forecast in take(journalled, each)]
+        assert made == [forecast.to_json() for forecast in plain.apply(sample)]
+        if rng.random() < 0.3:
+            log = compacted([*log, *journalled.records()], rng)
+            journalled = JournalledSite.restore(SITE_ID, settings, EVERY_S, load(log))
+    assert 0 < max(len(value) for key, value in log if key.startswith(b"open")) <= largest
 
 
 def test_a_record_that_is_changed_or_missing_is_noticed(monkeypatch):
