@@ -104,7 +104,7 @@ async def measure(config: Path, seconds: int, write: Writer) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sites", type=int, default=100)
-    parser.add_argument("--minutes", type=int, default=120, help="of samples; a multiple of 10")
+    parser.add_argument("--minutes", type=int, default=60, help="of samples; a multiple of 10")
     arguments, rows = parser.parse_args(), []
     for name, (mapping, write) in FEEDS.items():
         with local_broker() as broker, tempfile.TemporaryDirectory() as directory:
