@@ -148,9 +148,8 @@ def rebuild(
     reporter.say(files.summary())
     with reporter.bar("learning", files.count()) as advance:
         done = asyncio.run(rebuilding.rebuild(selection.settings, files, advance))
-    lines = [
-        f"rebuilt {files.site_id} from {done.from_files:,} readings in the files and {done.from_topics:,} in the topics"
-    ]
+    learnt = f"{done.from_files:,} readings in the files and {done.from_topics:,} messages in the topics"
+    lines = [f"rebuilt {files.site_id} from {learnt}"]
     if done.left_out:
         lines.append(
             f"{done.left_out:,} readings are after the site's origin, and were left out: `galecast feed` sends them"

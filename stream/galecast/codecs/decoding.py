@@ -16,7 +16,7 @@ from galecast.codecs.plain_json import PlainJson
 from galecast.codecs.registry.framing import Framed, SchemaNeeded, is_framed
 from galecast.errors import Reason, Rejected
 from galecast.messages.doubts import Doubt
-from galecast.messages.inputs import Message, WeatherRun
+from galecast.messages.inputs import Message, Reading, WeatherRun
 from galecast.settings.kafka import FEEDS, Feed
 from galecast.settings.loading import Settings
 
@@ -76,7 +76,7 @@ class Decoder:
             except Exception as error:
                 outcome, doubts = _refusal(error, f"element {index}: " if is_array else ""), ()
             found.append(Decoded(outcome, doubts, each.documents[0], is_array))
-        return found
+        return _in_order_of_time(found) if is_array else found
 
     def document(self, value: bytes | None) -> object:
         """A value's content, out of any envelope. Raises `Rejected` or `SchemaNeeded`."""
@@ -130,6 +130,13 @@ def _read(feed: Feed, scope: Scope, mapper: Mapper | None) -> tuple[Message | Re
     message = to_message(feed, document)
     assert isinstance(document, dict)
     return message, tuple(ignored_fields(document, message))
+
+
+def _in_order_of_time(found: list[Decoded]) -> list[Decoded]:
+    """A batch may list each turbine's or tag's readings in turn, which would close steps before they were whole."""
+    times = {place: each.outcome.time for place, each in enumerate(found) if isinstance(each.outcome, Reading)}
+    ordered = iter(sorted(times, key=times.__getitem__))
+    return [found[next(ordered)] if place in times else each for place, each in enumerate(found)]
 
 
 def _refusal(error: Exception, prefix: str = "") -> Rejected:

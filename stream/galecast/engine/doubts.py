@@ -12,7 +12,7 @@ A_THOUSANDTH = HIGHEST_POWER / 1000  # of capacity: all that MW can reach when i
 # The rest are assumed.
 _FEWEST_READINGS = 6
 _WITHOUT_WIND_S = 6 * HOUR_S  # a calm seldom gives a trickle of power for so long
-_WORKING_WIND = 6.0  # m/s, in which any turbine makes far more than a trickle
+WORKING_WIND = 6.0  # m/s, in which any turbine makes far more than a trickle
 _PART_LOAD = (0.05, 0.6)  # of capacity
 _PART_LOAD_WIND, _PART_LOAD_S = 16.0, 3 * HOUR_S  # m/s: any turbine is at full power well before that
 _PLAINLY_RUNNING = 0.05  # of capacity
@@ -32,7 +32,7 @@ def _power_is_tiny(site: Site) -> Doubt | None:
     power_kw, measured = recent.power_kw[since:], recent.wind_speed[since:]
     wind = np.where(np.isnan(measured), site.runs.speeds(recent.origin + 1 - len(measured), len(measured)), measured)
     # A stopped site gives nothing, or the same few values.
-    in_wind, unknown = (np.unique(power_kw[(power_kw > 0) & case]) for case in (wind >= _WORKING_WIND, np.isnan(wind)))
+    in_wind, unknown = (np.unique(power_kw[(power_kw > 0) & case]) for case in (wind >= WORKING_WIND, np.isnan(wind)))
     if len(in_wind) < _FEWEST_READINGS and len(unknown) < max(_FEWEST_READINGS, site.spec.steps(_WITHOUT_WIND_S)):
         return None
     found = f"Power stays at or under {np.nanmax(power_kw):.4g} kW, at a site of {site.settings.capacity_kw:,.0f} kW"

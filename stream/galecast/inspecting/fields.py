@@ -23,7 +23,8 @@ def leaves_of(documents: Iterable[object], prefix: str = "") -> Leaves:
     found: dict[str, list[object]] = defaultdict(list)
     for document in documents:
         for path, value in _walk(document, prefix):
-            if value is not None and path and (path in found or len(found) < _MOST_PATHS):
+            is_old_row = path.startswith("before.")  # in a record of a database's change
+            if value is not None and path and not is_old_row and (path in found or len(found) < _MOST_PATHS):
                 found[path].append(value)
     return found
 
@@ -62,11 +63,11 @@ def time_paths(leaves: Leaves) -> list[str]:
 
     def rank(path: str) -> tuple[bool, bool, bool, bool]:
         words = set(words_of(path.rpartition(".")[2]))
-        is_time = as_time(leaves[path][0]) is not None
+        is_time, is_named = as_time(leaves[path][0]) is not None, vocabulary.names_time(path) or path == "t"
         return (
             bool(words & vocabulary.BOOKKEEPING),
             not is_time,
-            not vocabulary.names_time(path),
+            not is_named,
             bool(words & vocabulary.START),
         )
 
@@ -87,7 +88,9 @@ def best_for(field: str, names: Iterable[str]) -> tuple[str, Unit | None] | None
     role, ranked = ROLES[field], []
     for name in names:
         meaning, unit = split_unit(_meaning(name))
-        words = words_of(meaning) or (("power",) if unit else ())
+        words = words_of(re.sub(r"(?i)(?:hor)?wd(spd|dir)", r"wind \1", meaning))  # as IEC 61400-25 has them
+        if unit and unit.quantity == "power" and set(words) <= {*vocabulary.PLAIN, "gen"}:
+            words = ("power",)
         text = " ".join(words)
         fits = re.fullmatch(role.names, text) if role.only_exact else re.search(rf"\b(?:{role.names})\b", text)
         is_other = set(words) & (role.never | vocabulary.NOT_MEASURED | vocabulary.ENERGY)

@@ -15,7 +15,7 @@ from galecast.inspecting.sampling import Sampled
 from galecast.settings.inputs import SETTING_OF
 from galecast.settings.kafka import Feed
 from galecast.settings.loading import Settings
-from galecast.units import Unit, split_unit
+from galecast.units import Unit, split_unit, unit_named
 from galecast_models.variables import VARIABLES
 
 _SITE = r"(wind ?)?(site|plant|farm|park|asset|station|location|facility)( ?(id|name|code))?"
@@ -23,6 +23,8 @@ _TAG = r"(tag|point|signal|metric|item|node|datapoint)( ?(id|name|path))?|name|p
 _ISSUE = r"(issued?|run|init|initialization|reference|ref|base|analysis|model run)( (at|time|date|ts))?"
 _POWER_UNITS = {"kW": 1.0, "MW": 1e3, "W": 1e-3}
 _UNIT_KEYS = {"speed": "speed_unit", "temperature": "temperature_unit", "pressure": "pressure_unit"}
+_GOOD = ("192", "good", "true", "ok")
+_HUB_M = 100
 _MOST_NAMES = 20
 
 
@@ -72,10 +74,13 @@ class Proposal:
         leaves = self._leaves
         times = time_paths(leaves)
         self._propose_time("time", times)
-        self._checks["stamps"] = 'set "start" if a time marks the start of its interval'
+        self._checks["stamps"] = '"start" if a time marks the start of its interval, or else "end"'
+        if vocabulary.START.intersection(words_of(self.table["time"])):
+            self.table["stamps"] = "start"
         numeric = {path: values for path, values in leaves.items() if numbers_in(values) and path not in times}
         tag, value = named(leaves | dict(self._keys), _TAG), named(numeric, "value|val|v|double value")
         tag = tag or ("@key" if value and "@key" in self._keys and not best_for("power_kw", numeric) else None)
+        tag = tag or (named(leaves, "id") if value and not best_for("power_kw", numeric) else None)
         if tag and value:
             self.table |= {"tag": tag, "value": value}
             self._propose_tags(sorted(set(map(str, (leaves | dict(self._keys))[tag]))))
@@ -86,14 +91,14 @@ class Proposal:
         if quality := named(leaves, r"q|qual|quality( code)?|status code"):
             self.table["quality"] = quality
             seen = [value for value in leaves[quality] if isinstance(value, str | int)] or ["Good"]
-            self._guess(
-                "good_quality", [max(seen, key=seen.count)], "this is only the commonest; any other means missing"
-            )
+            good = next((each for each in seen if str(each).lower() in _GOOD), max(seen, key=seen.count))
+            self._guess("good_quality", [good], "any other quality means missing")
 
     def _propose_fields(self, numeric: Leaves) -> None:
         for field, key in SETTING_OF.items():
             if found := best_for(field, numeric):
-                self.table[key] = found[0]
+                rival = best_for(field, numeric.keys() - {found[0]})
+                self._guess(key, found[0], "another field could be this too" if rival else "")
                 self._propose_unit(field, found[1], numbers_in(numeric[found[0]]))
         if "power" not in self.table:
             self._checks["power"] = "no field is plainly the active power"
@@ -102,26 +107,33 @@ class Proposal:
         for field, key in SETTING_OF.items():
             if found := best_for(field, tags):
                 parts = re.split(r"([./:])", found[0])
+                alike = [
+                    each
+                    for tag in tags
+                    if len(each := re.split(r"([./:])", tag)) == len(parts) and each[-1] == parts[-1]
+                ]
                 for place in range(0, len(parts) - 1, 2):
-                    if vocabulary.TURBINE_NAME.fullmatch(" ".join(words_of(parts[place]))) and "{turbine}" not in parts:
+                    varies = place > 0 and len({each[place] for each in alike}) > 1
+                    is_turbine = varies or vocabulary.TURBINE_NAME.fullmatch(" ".join(words_of(parts[place])))
+                    if is_turbine and "{turbine}" not in parts:
                         parts[place] = "{turbine}"
                     elif place == 0 and not named(self._leaves, _SITE):
                         parts[place], self._site_names = "{site}", [re.split(r"[./:]", tag)[0] for tag in tags]
-                self.table[key] = "".join(parts)
+                self._guess(key, "".join(parts), "a turbine's tag needs {turbine} in place of its name")
                 self._propose_unit(field, found[1], [])
         if "power" not in self.table:
             self._checks["power"] = "no tag is plainly the active power: sample more with --count"
 
     def _propose_unit(self, field: str, unit: Unit | None, values: list[float]) -> None:
         if field == "wind_speed":
-            self._guess("speed_unit", unit.name if unit else "m/s", "" if unit else "the records do not say")
+            self._guess("speed_unit", unit.name if unit else "m/s", "" if unit else "the field's name does not say")
         elif field == "power_kw" and unit:
             self.table["power_unit"] = unit.name
         elif field == "power_kw":
             capacity_kw = max((site.capacity_kw for site in self._settings.sites.values()), default=0)
             peak = max(values, default=0)
             fitting = [name for name, kw in _POWER_UNITS.items() if capacity_kw / 500 < peak * kw <= 1.2 * capacity_kw]
-            basis = f"guessed from a highest value of {peak:g}" if fitting else "the records do not say"
+            basis = f"guessed from a highest value of {peak:g}" if fitting else "the field's name does not say"
             self._guess("power_unit", next(iter(fitting), "kW"), basis)
 
     def _propose_run(self) -> None:
@@ -134,7 +146,7 @@ class Proposal:
         if source := named(self._leaves, "source|model( name)?|provider"):
             self.table["source"] = source
         for variable in VARIABLES:
-            for path, values in self._leaves.items():
+            for path, values in sorted(self._leaves.items(), key=lambda leaf: -abs(_height_m(leaf[0]) - _HUB_M)):
                 name, unit = split_unit(path.rpartition(".")[2])
                 if (
                     numbers_in(values)
@@ -142,10 +154,12 @@ class Proposal:
                     and re.fullmatch(rf"(?:{variable.aliases})(_?\d+(_?m)?)?", "_".join(words_of(name)))
                 ):
                     self._guess(variable.name, path, "there are several" if variable.name in self.table else "")
+                    if not unit and variable.other_unit and max(numbers_in(values)) > variable.other_unit[1]:
+                        unit = unit_named(variable.other_unit[0])
                     if unit and unit.quantity in _UNIT_KEYS:
                         self.table[_UNIT_KEYS[unit.quantity]] = unit.name
         if "speed_unit" not in self.table:
-            self._guess("speed_unit", "m/s", "the records do not say")
+            self._guess("speed_unit", "m/s", "the field's name does not say")
 
     def _propose_time(self, key: str, paths: list[str]) -> None:
         if not paths:
@@ -172,7 +186,8 @@ class Proposal:
                 return
             self.table["site"], self._site_names = path, paths[path]
         if strangers := sorted({name for name in map(str, self._site_names) if name not in sites})[:_MOST_NAMES]:
-            site_id = next(iter(sites)) if len(sites) == len(strangers) == 1 else None
+            are_turbines = {*map(str, paths.get(self.table.get("turbine", ""), ()))} >= set(strangers)
+            site_id = next(iter(sites)) if len(sites) == 1 and (len(strangers) == 1 or are_turbines) else None
             self._guess(
                 "site_names", {name: site_id or name for name in strangers}, "give each the id of its [sites] table"
             )
@@ -181,6 +196,10 @@ class Proposal:
         self.table[key] = value
         if doubt:
             self._checks[key] = doubt
+
+
+def _height_m(path: str) -> int:
+    return int(found[1]) if (found := re.search(r"(\d{1,3})_?m?$", path)) else 0
 
 
 def _unwrapped(document: object) -> object:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from galecast.codecs.decoding import Decoded, Decoder
 from galecast.codecs.mapping.names import localised, site_id_of
+from galecast.engine.doubts import A_THOUSANDTH, WORKING_WIND
 from galecast.engine.scada.measurement import measure, step_of, unknown_turbine
 from galecast.errors import Reason, Rejected
 from galecast.inspecting.sampling import Sampled
@@ -22,6 +23,7 @@ class Account:
 
     def __init__(self, settings: Settings, decoder: Decoder, feed: Feed) -> None:
         self.outcomes: Counter[str] = Counter()
+        self.first_problems: dict[str, str] = {}
         self._settings, self._decoder, self._feed = settings, decoder, feed
 
     @property
@@ -51,11 +53,13 @@ class Account:
             message = decoded.outcome and self._checked(decoded.outcome)
         except Rejected as rejected:
             self.outcomes[f"rejected as {rejected.reason}"] += 1
+            self.first_problems.setdefault(rejected.reason, _printable(str(rejected)))
             return [f"rejected as {rejected}"]
         if message is None:
             self.outcomes["ignored"] += 1
             return ["ignored: the mapping does not name its tag or its site"]
-        self.outcomes["read with a doubt" if decoded.doubts else "read"] += 1
+        doubts = [*(doubt.text for doubt in decoded.doubts), *self._unit_doubt(message)]
+        self.outcomes["read with a doubt" if doubts else "read"] += 1
         hidden = {
             "field",
             "among",
@@ -63,8 +67,17 @@ class Account:
         }
         return [
             message.model_dump_json(exclude_defaults=True, exclude=hidden),
-            *(doubt.text for doubt in decoded.doubts),
+            *doubts,
         ]
+
+    def _unit_doubt(self, message: Message) -> list[str]:
+        if not isinstance(message, Reading) or (message.wind_speed or 0) < WORKING_WIND:
+            return []
+        site = self._settings.sites[message.site]
+        is_tiny = (
+            0 < (message.power_kw or 0) <= A_THOUSANDTH * site.turbines.get(message.turbine or "", site.capacity_kw)
+        )
+        return ["That is very little power for the wind. If it is in MW, set power_unit."] if is_tiny else []
 
     def _checked(self, sent: Message) -> Message:
         """The checks that need no state."""

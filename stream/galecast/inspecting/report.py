@@ -41,7 +41,9 @@ def report(
         proposal = Proposal(feed, settings, sampled)
         yield "\n# A proposal for the settings. Confirm each line marked CHECK."
         if topic != settings.kafka.topic(feed):
-            yield f"[kafka.topics]\n{feed} = {json.dumps(topic)}\n"
+            has_table = bool(settings.kafka.topics.model_fields_set)
+            header = "# CHECK: add this line to your [kafka.topics] table:\n# " if has_table else "[kafka.topics]\n"
+            yield f"{header}{feed} = {json.dumps(topic)}\n"
         yield from proposal.lines()
         try:
             settings = settings.model_copy(update={"inputs": InputSettings.model_validate({feed: proposal.table})})
@@ -51,6 +53,7 @@ def report(
         for each in sampled:
             list(account.lines(each))
         yield f"\n# With this proposal: {account.summary()}."
+        yield from (f"# {line}" for line in account.first_problems.values())
     yield from _sample_rates(settings, Decoder(settings, framed), feed, sampled)
 
 

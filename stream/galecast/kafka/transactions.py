@@ -54,6 +54,11 @@ class Outbox:
             self.records["state", number].append(_Outgoing(key, value))
 
 
+def _retrieve(future: asyncio.Future[Any]) -> None:
+    if not future.cancelled():
+        future.exception()
+
+
 class Writer:
     """Commits records and consumed offsets in one transaction."""
 
@@ -72,6 +77,8 @@ class Writer:
         try:
             async with asyncio.timeout(_TIMEOUT_S):
                 await self._producer.begin_transaction()
+                # If a send is fenced, nothing awaits this, and asyncio would log its error a second time.
+                self._producer._txn_manager.wait_for_transaction_end().add_done_callback(_retrieve)
                 # Rerouted runs go first, so that whatever stands before them is older than their readings' detour.
                 waiting += [send(place) for place in outbox.records if place[0] == "nwp"]
                 await asyncio.gather(*waiting)

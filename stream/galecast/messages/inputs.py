@@ -56,6 +56,7 @@ Kilowatts = Annotated[float, _number()]
 PositiveKilowatts = Annotated[float, _number(0)]
 Measured: TypeAlias = Literal["power_kw", "wind_speed", "wind_direction", "available_kw", "limit_kw"]
 MEASURED: tuple[Measured, ...] = get_args(Measured)
+SET_POINTS: tuple[Measured, ...] = ("available_kw", "limit_kw")
 _Value = TypeVar("_Value")
 Series = Annotated[list[_Value], Field(max_length=MAX_RUN_LENGTH, fail_fast=True)]
 

@@ -91,7 +91,7 @@ class Sites:
                     was_live=was_live,
                     arrived_s=arrived_s,
                     now_s=now_s,
-                    grace_s=self._grace_s,
+                    grace_s=self._grace_s + (settings.sample_hold.total_seconds() if settings.sample_hold else 0),
                     step_s=site.spec.step_s,
                 )
             if has_moved:

@@ -299,3 +299,30 @@ def test_a_power_comes_back_exactly_from_any_unit(tenths, unit, as_text):
         Desk(scada={"power_unit": unit}).one(OWN | {"power_kw": repr(sent) if as_text else sent}).power_kw
         == tenths / 10
     )
+
+
+def test_a_batch_by_tag_is_taken_in_order_of_time():
+    rows = [OWN | {"turbine": name, "time": (NOW_S + 600 * step) * 1000} for name in "AB" for step in range(3)]
+    assert "".join(each.outcome.turbine for each in Desk().decode(rows)) == "ABABAB"
+
+
+def test_a_quality_that_is_left_out_when_good_and_a_bad_limit():
+    desk = Desk(scada=SIGNALS | {"good_quality": [0, ""], "limit": "{site}.L"})
+    row = {"tag": "DE.ActivePower", "ts": NOW_S, "value": 2}
+    assert [desk.one(row | more).power_kw for more in ({}, {"q": 0}, {"q": 2**31})] == [2000, 2000, None]
+    assert desk.one(row | {"tag": "DE.L", "q": 2**31}) is None
+
+
+def test_a_tag_that_never_comes_is_doubted():
+    desk = Desk(scada=SIGNALS | {"wind_direction": None, "limit": "{site}.L"})
+    found = [doubts(desk, {"tag": "DE.WindSpeed", "ts": NOW_S + step, "value": 2, "q": 192}) for step in range(4)]
+    assert found == [
+        [],
+        [],
+        [],
+        [("absent_field", 'No record has had the tag "{site}.ActivePower". Check inputs.scada.power.')],
+    ]
+
+
+def test_debeziums_decimal_of_variable_scale():
+    assert Desk(scada={}).one(OWN | {"power_kw": {"scale": 1, "value": "WtM="}}).power_kw == 2325.1

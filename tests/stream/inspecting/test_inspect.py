@@ -98,3 +98,26 @@ def test_samples_are_noticed_and_a_records_text_stays_text():
     assert ('sample_every = "1min"' in output, output.replace("\n", "").isprintable()) == (True, True)
     odd = tomllib.loads(proposed(inspected([('a"\x7f\n😀', {"p": 1})])))
     assert odd["inputs"]["scada"]["site_names"] == {'a"\x7f\n😀': "north"}
+
+
+def table_for(documents, feed="scada"):
+    return tomllib.loads(proposed(inspected([(None, each) for each in documents], feed)))["inputs"][feed]
+
+
+def test_shapes_that_invite_a_misread():
+    now = "2026-01-05T10:20:00Z"
+    tags = [
+        {"id": f"LHB/R807{unit}/ActivePower", "v": 5, "q": quality, "t": now}
+        for unit in (11, 21)
+        for quality in (0, 0, 192)
+    ]
+    assert (
+        table_for(tags).items() >= {"power": "{site}/{turbine}/ActivePower", "good_quality": [192], "time": "t"}.items()
+    )
+    row = {"interval_start": now, "GEN_MW": 5, "HorWdSpd": 8}
+    changed = table_for([{"before": row, "after": row}])
+    assert changed.items() >= {"power": "after.GEN_MW", "wind_speed": "after.HorWdSpd", "stamps": "start"}.items()
+    assert "wind_direction" not in changed
+    run = table_for([{"run": now, "time": now, "u100": 5, "v100": 5, "u10": 3, "v10": 3, "t2m": 280}], "nwp")
+    assert run.items() >= {"wind_u": "u100", "wind_v": "v100", "temperature_unit": "K"}.items()
+    assert "If it is in MW" in inspected([(None, {"site": "north", "time": now, "power_kw": 41.2, "wind_speed": 9})])

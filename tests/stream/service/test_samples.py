@@ -62,3 +62,11 @@ def test_a_missing_closing_sample_holds_the_step_for_the_grace_alone(rig):
     rig.publish(samples[8:])
     expected = [history, *samples[:8], Tick(site="north", time=TOMORROW + STEP), *samples[8:]]
     rig.assert_forecasts(uninterrupted(rig.settings, expected))
+
+
+def test_a_feed_that_is_quiet_within_its_hold_is_live_from_the_start(rig):
+    rig.configure(["north"], {"partitions": 1}, model="persistence", horizon="1h", sample_every="1s", sample_hold="2h")
+    sample = Reading(site="north", time=TOMORROW + MINUTE, power_kw=500.0)
+    rig.publish([sample])
+    rig.start({"clock": clock_at(TOMORROW + 36 * MINUTE)})
+    rig.assert_exactly_once([sample, *(Tick(site="north", time=TOMORROW + step * STEP) for step in (1, 2, 3))])

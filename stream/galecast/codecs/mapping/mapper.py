@@ -12,7 +12,7 @@ from galecast.codecs.mapping.paths import ABSENT, Scope
 from galecast.codecs.mapping.values import name_from, number_from, shown, time_from
 from galecast.errors import Reason, Rejected
 from galecast.messages.doubts import Doubt, DoubtKind
-from galecast.messages.inputs import MAX_RUN_LENGTH, Measured, Message, Reading, Signal, WeatherRun
+from galecast.messages.inputs import MAX_RUN_LENGTH, SET_POINTS, Measured, Message, Reading, Signal, WeatherRun
 from galecast.settings.inputs import SETTING_OF, FeedMapping, NwpMapping, ScadaMapping
 from galecast.settings.kafka import Feed
 from galecast.settings.loading import Settings
@@ -21,6 +21,7 @@ from galecast_models.variables import VARIABLES
 
 _Value = TypeVar("_Value")
 _LONGEST_TAG = 500
+_TIMES_BEFORE_A_DOUBT = 3
 
 
 class Mapper(ABC):
@@ -129,7 +130,9 @@ class ReadingMapper(Mapper):
         } | {name: value for name in ("backfill", "interval_s") if (value := scope.find(name)) is not ABSENT}
 
     def _is_good(self, scope: Scope) -> bool:
-        return self._scada.quality is None or self._need(scope, "quality", _quality) in self._good
+        if (path := self._scada.quality) is None or ("" in self._good and scope.find(path) in (ABSENT, None)):
+            return True
+        return self._need(scope, "quality", _quality) in self._good
 
 
 class SignalMapper(ReadingMapper):
@@ -137,6 +140,7 @@ class SignalMapper(ReadingMapper):
 
     def __init__(self, mapping: ScadaMapping, sites: Container[str]) -> None:
         super().__init__(mapping, sites)
+        self._first_times: dict[Measured, set[object]] = {}
         self._tags: dict[Measured, re.Pattern[str]] = {
             field: re.compile(re.sub(r"\\{(site|turbine)\\}", r"(?P<\1>.+?)", re.escape(tag)))
             for field, key in SETTING_OF.items()
@@ -150,8 +154,26 @@ class SignalMapper(ReadingMapper):
                 fields = self._context(scope, site, doubts, match.groupdict().get("turbine")) | {"power_kw": None}
                 if self._is_good(scope):
                     fields[field] = self._need(scope, "value", self._numbers[field])
+                elif field in SET_POINTS:
+                    return None  # it stands, since a missing one would mean that there is none
+                doubts += self._absent_tags(field, fields["time"])
                 return checked(Signal, fields | {"field": field, "among": tuple(self._tags)})
         return None
+
+    def _absent_tags(self, field: Measured, time: object) -> list[Doubt]:
+        """Those that have not come while another has come several times. A set-point may seldom be sent."""
+        times = self._first_times.setdefault(field, set())
+        if len(times) < _TIMES_BEFORE_A_DOUBT:
+            times.add(time)
+            return []
+        absent = [SETTING_OF[other] for other in self._tags if other not in (*self._first_times, *SET_POINTS)]
+        return [
+            Doubt(
+                DoubtKind.ABSENT_FIELD,
+                f'No record has had the tag "{getattr(self._scada, key)}". Check {self._table}.{key}.',
+            )
+            for key in absent
+        ]
 
 
 class RunMapper(Mapper):

@@ -1,10 +1,12 @@
 """Numbers, names and times as a plant spells them. Each raises `ValueError`, saying what is wrong with the value."""
 
+import base64
 import math
 import re
 import reprlib
 from datetime import UTC, datetime, timedelta
 
+from galecast.codecs.numbers import scaled_decimal
 from galecast.settings.files import find_zone
 from galecast.settings.inputs import FeedMapping
 from galecast.units import Unit
@@ -29,6 +31,11 @@ def name_from(value: object) -> str:
 
 
 def number_from(value: object, unit: Unit, mapping: FeedMapping) -> float | None:
+    if isinstance(value, dict) and value.keys() == {"scale", "value"} and isinstance(value["scale"], int):
+        digits = value["value"]  # Debezium's decimal of variable scale
+        value = scaled_decimal(
+            digits if isinstance(digits, bytes) else base64.b64decode(name_from(digits), validate=True), value["scale"]
+        )
     if isinstance(value, str):
         text = value.strip()
         if text in mapping.missing or text.lower() in _NO_VALUE:

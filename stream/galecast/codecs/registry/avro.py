@@ -1,6 +1,8 @@
 """Reading Avro bodies, at a cost that the record's size bounds whatever its schema is."""
 
 import io
+from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any, NamedTuple
 
 import fastavro
@@ -54,7 +56,7 @@ class AvroReader:
         return document["body"]
 
     def _shape(self, schema: Any, depth: int) -> _Shape:
-        """It also has decimals and UUIDs read as plain numbers and text."""
+        """It also points each logical type at our own reader. One that has none is read as its plain type."""
         if isinstance(schema, str) and schema in self._named:
             if schema not in self._shapes:
                 self._shapes[schema] = None
@@ -75,7 +77,7 @@ class AvroReader:
 
     def _complex_shape(self, schema: dict[str, Any], depth: int) -> _Shape:
         kind = schema["type"]
-        if schema.get("logicalType") in ("decimal", "uuid"):
+        if "logicalType" in schema:
             schema["logicalType"] = f"galecast_{schema['logicalType']}"
         if kind in ("array", "map"):
             item = self._shape(schema["items" if kind == "array" else "values"], depth + 1)
@@ -111,5 +113,19 @@ def _decimal(digits: bytes, schema: Any, _: object) -> float:
     return scaled_decimal(digits, schema.get("scale", 0))
 
 
-# Under a name of our own, so that no other user of fastavro in the process is affected.
-fastavro.read.LOGICAL_READERS.update(dict.fromkeys(("bytes-galecast_decimal", "fixed-galecast_decimal"), _decimal))
+def _timestamp(epoch: datetime, unit: timedelta, count: int, *_: object) -> datetime | int:
+    """A column that nothing reads may hold a database's infinity."""
+    try:
+        return epoch + count * unit
+    except OverflowError:
+        return count
+
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_READERS: dict[str, Any] = {"bytes-galecast_decimal": _decimal, "fixed-galecast_decimal": _decimal} | {
+    f"long-galecast_{kind}-{name}": partial(_timestamp, epoch, unit)
+    for kind, epoch in (("timestamp", _EPOCH), ("local-timestamp", _EPOCH.replace(tzinfo=None)))
+    for name, unit in (("millis", timedelta(milliseconds=1)), ("micros", timedelta(microseconds=1)))
+}
+# Under names of our own, so that no other user of fastavro in the process is affected.
+fastavro.read.LOGICAL_READERS.update(_READERS)

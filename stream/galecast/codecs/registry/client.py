@@ -52,8 +52,11 @@ class Registry:
     async def fetch(self, schema_id: int) -> None:
         """Afterwards `framed` reads or rejects a record of this id. Raises `RegistryDown`."""
         async with self._one_at_a_time:  # every partition meets a new schema at the same moment
-            if not self.framed.knows(schema_id):
-                await self._fetch(schema_id)
+            try:
+                if not self.framed.knows(schema_id):
+                    await self._fetch(schema_id)
+            except RegistryDown as error:
+                raise RegistryDown(f"the schema {schema_id} is needed: {error}") from None
 
     async def _fetch(self, schema_id: int) -> None:
         try:

@@ -6,11 +6,11 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
-from galecast.engine.samples.channel import Channel, Sample
-from galecast.engine.samples.meter import SET_POINTS, Meter, Sampling
+from galecast.engine.samples.channel import TAIL, Channel, Sample, Window
+from galecast.engine.samples.meter import Meter, Sampling
 from galecast.engine.scada.measurement import SNAP_STEPS, Measurement, measure, step_of, too_late, unknown_turbine
 from galecast.errors import Reason, Rejected
-from galecast.messages.inputs import MEASURED, Average, Measured, Reading, Signal
+from galecast.messages.inputs import MEASURED, SET_POINTS, Average, Measured, Reading, Signal
 from galecast.settings.site import SiteSettings
 from galecast.times import format_time, from_epoch
 from galecast_models.interface import DAY_S
@@ -62,7 +62,7 @@ class Gatherer:
         if meter is not None and seen.step < meter.step:
             return self._add_late(name, reading, seen, samples)
         if meter is not None and "power_kw" in samples and "power_kw" in meter.channels:
-            _check_power(meter.channels["power_kw"], samples["power_kw"], reading)
+            _check_power(meter.channels["power_kw"], samples["power_kw"], reading, self._sampling.window(seen.step))
         closed = self._close_all(math.floor((time_s - self._slack_s) / step_s))
         meter = self._meters.setdefault(name, Meter(seen.step))
         if own := self._add_to(meter, name, reading, seen.step, samples):
@@ -174,10 +174,13 @@ def _any(samples: dict[Measured, Sample]) -> Sample:
     return next(iter(samples.values()))
 
 
-def _check_power(channel: Channel, sample: Sample, reading: Reading) -> None:
+def _check_power(channel: Channel, sample: Sample, reading: Reading, window: Window) -> None:
     if reading.corrected:
         if sample.time_s <= channel.time_s:
             raise _cannot_correct(reading)
+    elif sample.time_s < channel.time_s and (channel.count + 1) * sample.interval_s < channel.time_s - window.start_s:
+        # Where the samples that have been summed leave no gap, it can only be a repeat.
+        raise Rejected(Reason.TOO_LATE, f"the sample of {format_time(reading.time)} is behind the newest {TAIL}")
     elif abs((held_kw := channel.value_at(sample.time_s)) - sample.value) > 0:
         raise Rejected(Reason.CONFLICT, f"{format_time(reading.time)} already has a sample, of {held_kw:g} kW")
 

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from galecast.engine.samples.channel import Channel, Sample, Window
-from galecast.messages.inputs import Measured
+from galecast.messages.inputs import SET_POINTS, Measured
 from galecast.settings.site import SiteSettings
 
 LAST_PART = 0.1  # of a step. Assumed: a shorter part is mostly gusts
 PATIENCE = 2  # steps that a signal may miss the end of, before steps close without waiting for it
-SET_POINTS: tuple[Measured, ...] = ("available_kw", "limit_kw")
 
 
 class Sampling(NamedTuple):

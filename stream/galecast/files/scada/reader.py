@@ -100,5 +100,5 @@ class ScadaFiles:
         )
         steps = -(-rows.time // site.step_s)
         with_power = len(np.unique(steps[~np.isnan(rows.fields["power_kw"])]))
-        if missing := int(steps[-1] - steps[0] + 1 - with_power):
+        if (missing := int(steps[-1] - steps[0] + 1 - with_power)) and not site.sample_hold:
             self.account.note(f"power is missing at {counted(missing, 'step')} of that span")

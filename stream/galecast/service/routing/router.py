@@ -64,7 +64,7 @@ class Router(Runner):
                     "partition": record.source_partition,
                     "offset": record.offset,
                 }
-                log.info("ignoring", extra=place | {"advice": "`galecast inspect` shows how records are read"})
+                log.warning("ignoring", extra=place | {"advice": "`galecast inspect` shows how records are read"})
             self._show_lag(backlog.ends, committed)
             await self._fetch_schema(routing.schema_needed)
 

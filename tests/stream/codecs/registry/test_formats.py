@@ -202,3 +202,11 @@ def test_an_avro_forecast_says_what_the_json_does(registry, more):
     expected |= {"origin": forecast.origin, "nwp_issued_at": forecast.nwp_issued_at}
     assert reader(written, SerializationContext("f", MessageField.VALUE)) == expected
     assert (expected["possible"] is None) == (not more)
+
+
+def test_a_time_of_infinity_in_another_column_costs_nothing(registry):
+    kinds = {"type": "long", "logicalType": "timestamp-micros"}, {"type": "int", "logicalType": "date"}
+    value = framed(
+        registry.add("s", record("R", until=kinds[0], day=kinds[1])), avro("long", 2**63 - 1) + avro("int", 2**31 - 1)
+    )
+    assert Desk(registry).document(value) == {"until": 2**63 - 1, "day": 2**31 - 1}

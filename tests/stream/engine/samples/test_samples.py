@@ -244,3 +244,12 @@ def test_a_change_at_the_steps_end_or_after_it_has_closed_stands_from_then_on():
     ):
         send(site, samples, turbine=turbine)
     assert [power(site, step) for step in (1, 2, 3)] == [7200 + 4000, 0, 0]
+
+
+def test_a_sample_far_out_of_order_is_refused_unless_it_can_only_be_a_repeat():
+    whole, gappy = new_site(sample_every="1s"), new_site(sample_every="1s")
+    send(whole, {second / 60: 5 for second in range(1, 60)})
+    send(gappy, {second / 60: 5 for second in range(1, 60, 2)})
+    assert send(whole, {2 / 60: 5}) == []
+    with pytest.raises(Rejected, match="too_late"):
+        send(gappy, {2 / 60: 5})

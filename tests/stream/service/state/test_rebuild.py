@@ -43,7 +43,7 @@ def test_the_site_learns_the_files_keeps_its_live_days_and_goes_on(rig, farm, is
     files = ["state", "rebuild", "--site", "north", "--scada", farm.scada, "--nwp", farm.nwp]
     assert rig.run(*files).returncode == 2
     done = rig.run(*files, "--yes")
-    assert "720 readings in the files and 432 in the topics" in done.stderr
+    assert "720 readings in the files and 432 messages in the topics" in done.stderr
     send(between(8, 9))
     rig.drain()
 
