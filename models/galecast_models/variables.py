@@ -36,6 +36,10 @@ VARIABLES: tuple[Variable, ...] = (
         "wind_v", "m/s", -150, 150, "m/s toward the north",
         r"wind_v(?:_component)?|v_component_of_wind|v_?wind|northward_wind|vgrd|v",
     ),
+    Variable(
+        "wind_speed_spread", "m/s", 0, 150, "m/s: the standard deviation of the speeds of an ensemble's members",
+        r"wind_speed_spread",
+    ),
     Variable("temperature", "°C", -100, 70, "°C", r"(?:air_)?temperature|temperatur|temp|tmp|t", ("K", 150)),
     Variable(
         "pressure", "hPa", 300, 1200, "hPa",

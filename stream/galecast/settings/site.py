@@ -15,6 +15,8 @@ from galecast_models.registry import DEFAULT_MODEL, MODEL_NAMES
 MAX_LEVELS = 20
 MAX_TURBINES = 500
 MAX_SCENARIO_VALUES = 20_000
+MAX_INTERVAL_VALUES = 36_000
+LONGEST_HORIZON = timedelta(days=10)
 
 
 class PlannedPeriod(Period):
@@ -83,8 +85,8 @@ class SiteSettings(Section):
 
     @model_validator(mode="after")
     def _horizon_is_whole_steps(self) -> Self:
-        if not self.step <= self.horizon <= timedelta(hours=72) or self.horizon % self.step:
-            raise ValueError("horizon must be a whole number of steps, from one step to 72h")
+        if not self.step <= self.horizon <= LONGEST_HORIZON or self.horizon % self.step:
+            raise ValueError("horizon must be a whole number of steps, from one step to 10d")
         return self
 
     @model_validator(mode="after")
@@ -96,8 +98,10 @@ class SiteSettings(Section):
         return self
 
     @model_validator(mode="after")
-    def _scenarios_fit_in_a_message(self) -> Self:
-        most = MAX_SCENARIO_VALUES // (self.horizon // self.step)
-        if self.scenarios > most:
+    def _forecast_fits_in_a_message(self) -> Self:
+        leads = self.horizon // self.step
+        if len(self.levels) > (most := MAX_INTERVAL_VALUES // (2 * leads)):
+            raise ValueError(f"there can be at most {most} levels at this step and horizon")
+        if self.scenarios > (most := MAX_SCENARIO_VALUES // leads):
             raise ValueError(f"scenarios can be at most {most} at this step and horizon")
         return self
