@@ -24,7 +24,7 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
     "": {
         "capacity_kw": (None, "the nameplate of the whole site"),
         "step": (None, "5min to 1h; finer rows are averaged up to it"),
-        "horizon": ("24h", "up to 72h"),
+        "horizon": ("24h", "up to 10d"),
         "levels": ([0.5, 0.8, 0.9, 0.95], "of the intervals"),
         "turbines": (None, "rated kW of each: list them if the live feed sends a reading a turbine"),
     },

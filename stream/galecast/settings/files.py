@@ -40,6 +40,10 @@ Column: TypeAlias = str | PositiveInt
 Columns = Annotated[tuple[Column, ...], BeforeValidator(_one_needs_no_list)]
 Zone = Annotated[str, AfterValidator(_zone_exists)]
 SpeedUnit: TypeAlias = Literal["m/s", "km/h", "kn", "mph"]
+PowerUnit: TypeAlias = Literal["W", "kW", "MW", "GW"]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+USUAL_HUB_HEIGHT_M = 100.0  # assumed: the height at which most weather models give wind for turbines
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 
 
@@ -74,15 +78,18 @@ class NwpFileSettings(TableSettings):
 
     wind_speed: Column | None = None
     wind_direction: Column | None = None
+    power: Column | None = None
+    """Someone else's forecast of the site's power."""
+    power_unit: PowerUnit | None = None
     issued: Column | None = None
     source: Name = "default"
     issued_at: Instant | None = None
     min_lead: Annotated[Duration, Field(ge=timedelta(minutes=1), le=timedelta(days=16))] | None = None
     run_every: Annotated[Duration, Field(ge=timedelta(minutes=5), le=timedelta(days=1))] = timedelta(hours=1)
     delay: Annotated[Duration, Field(le=timedelta(days=16))] = timedelta(0)
-    hub_height_m: PositiveFloat = 100.0
-    latitude: float | None = Field(None, ge=-90, le=90)
-    longitude: float | None = Field(None, ge=-180, le=360)
+    hub_height_m: PositiveFloat = USUAL_HUB_HEIGHT_M
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
 
     @model_validator(mode="after")
     def _one_rule_for_issue_times(self) -> Self:

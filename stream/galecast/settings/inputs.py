@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, StrictBool, create_model, model_vali
 
 from galecast.messages.inputs import Measured, Name
 from galecast.settings.base import Section
-from galecast.settings.files import SpeedUnit, Zone
+from galecast.settings.files import PowerUnit, SpeedUnit, Zone
 from galecast_models.variables import VARIABLES
 
 SETTING_OF: dict[Measured, str] = {
@@ -50,7 +50,7 @@ class ScadaMapping(FeedMapping):
     """The `[inputs.scada]` table. With `tag`, the keys of `SETTING_OF` name tags and not paths."""
 
     power: FieldPath | None = None
-    power_unit: Literal["W", "kW", "MW", "GW"] = "kW"
+    power_unit: PowerUnit = "kW"
     wind_speed: FieldPath | None = None
     wind_direction: FieldPath | None = None
     available: FieldPath | None = None
@@ -84,11 +84,16 @@ class ScadaMapping(FeedMapping):
 class _NwpMapping(FeedMapping):
     source: FieldPath | None = None
     issued_at: FieldPath = "issued_at"
+    power: FieldPath | None = None
+    power_unit: PowerUnit = "kW"
     temperature_unit: Literal["°C", "C", "K", "°F", "F"] = "°C"
     pressure_unit: Literal["hPa", "Pa", "kPa"] = "hPa"
 
 
-_PATHS: dict[str, Any] = {variable.name: (FieldPath | None, None) for variable in VARIABLES}
+_PATHS: dict[str, Any] = {
+    variable.name: (FieldPath | None, None) for variable in VARIABLES if variable.name != "power_kw"
+}
+"""The key for `power_kw` is `power`, as it is for a reading."""
 if not TYPE_CHECKING:  # a type checker cannot follow fields that come from a table
     _NwpMapping = create_model("_NwpMapping", __base__=_NwpMapping, **_PATHS)
 

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, PositiveFloat, field_validator, model_va
 
 from galecast.messages.inputs import MAX_PERIODS, Name, Period
 from galecast.settings.base import Duration, Section
-from galecast.settings.files import NwpFileSettings, ScadaFileSettings
+from galecast.settings.files import USUAL_HUB_HEIGHT_M, Latitude, Longitude, NwpFileSettings, ScadaFileSettings
 from galecast_models.interface import DAY_S, USUAL_CUT_OUT_SPEED, ModelSpec
 from galecast_models.registry import DEFAULT_MODEL, MODEL_NAMES
 
@@ -17,6 +17,8 @@ MAX_TURBINES = 500
 MAX_SCENARIO_VALUES = 20_000
 MAX_INTERVAL_VALUES = 36_000
 LONGEST_HORIZON = timedelta(days=10)
+PLACE_KEYS = ("latitude", "longitude", "hub_height_m")
+"""They choose a site's weather, and the engine does not read them."""
 
 
 class PlannedPeriod(Period):
@@ -43,6 +45,9 @@ class SiteSettings(Section):
     ramp_span: Duration = timedelta(hours=4)
     cut_out_speed: float = Field(USUAL_CUT_OUT_SPEED, ge=10, le=60)
     scenarios: int = Field(0, ge=0)
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    hub_height_m: PositiveFloat = USUAL_HUB_HEIGHT_M
     scada_file: ScadaFileSettings = ScadaFileSettings()
     nwp_file: NwpFileSettings = NwpFileSettings()
 
@@ -55,6 +60,12 @@ class SiteSettings(Section):
         lower = [(1 - level) / 2 for level in reversed(self.levels)]
         upper = [(1 + level) / 2 for level in self.levels]
         return ModelSpec(self.step_s, self.horizon // self.step, (*lower, 0.5, *upper), self.cut_out_speed)
+
+    @property
+    def placed_nwp_file(self) -> NwpFileSettings:
+        """`nwp_file`, with the site's own place wherever that table gives none."""
+        unset = [key for key in PLACE_KEYS if key not in self.nwp_file.model_fields_set]
+        return self.nwp_file.model_copy(update={key: getattr(self, key) for key in unset})
 
     @field_validator("step")
     @classmethod
@@ -87,6 +98,12 @@ class SiteSettings(Section):
     def _horizon_is_whole_steps(self) -> Self:
         if not self.step <= self.horizon <= LONGEST_HORIZON or self.horizon % self.step:
             raise ValueError("horizon must be a whole number of steps, from one step to 10d")
+        return self
+
+    @model_validator(mode="after")
+    def _place_is_whole(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together")
         return self
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from galecast.engine.site import Site
-from galecast.settings.site import SiteSettings
+from galecast.settings.site import PLACE_KEYS, SiteSettings
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 from tests.support.sites import at, forecast_run, new_site, play, read
 
@@ -35,7 +35,8 @@ def facing(speed, site):
 
 
 def test_no_setting_lacks_a_check():
-    assert EFFECTS.keys() == SiteSettings.model_fields.keys() - {"scada_file", "nwp_file"}  # see tests/stream/files
+    elsewhere = {"scada_file", "nwp_file", *PLACE_KEYS}  # see tests/stream/files and tests/stream/weather
+    assert EFFECTS.keys() == SiteSettings.model_fields.keys() - elsewhere
 
 
 @effect_of("capacity_kw")

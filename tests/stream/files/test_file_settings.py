@@ -41,6 +41,7 @@ NWP_CASES = {
 # Those that need a file of their own kind: see below, and the tests of formats, grids and weather.
 APART = {"encoding", "sheet", "speed_unit", "turbine"}
 NWP_APART = {"decimal", "date_order", "issued", "min_lead", "run_every", "delay", "latitude", "longitude"}
+NWP_APART |= {"power", "power_unit"}
 
 
 def first(message, field):
@@ -68,6 +69,14 @@ def test_nwp(exports, name):
     value, field, expected = NWP_CASES[name]
     before, after = (first(exports.nwp(NWP, **NWP_BASE | more).runs[0], field) for more in ({}, {name: value}))
     assert before != after == expected
+
+
+def test_a_sites_hub_height_serves_unless_the_table_has_its_own(exports):
+    def speed(site, **nwp_file):
+        return exports.read(nwp=[NWP], nwp_file=NWP_BASE | nwp_file, **site).runs[0].wind_speed[0]
+
+    assert (speed({}), speed({"hub_height_m": 12})) == (0.009, 0.004)
+    assert speed({"hub_height_m": 12}, hub_height_m=100) == 0.009
 
 
 def test_the_turbine_column(exports):

@@ -53,6 +53,12 @@ def test_grib_in_a_file_a_step_with_several_heights(exports):
     assert sorted(path.suffix for path in exports.folder.iterdir()) == [".csv", ".csv"], "no index is left behind"
 
 
+def test_a_sites_coordinates_serve_unless_the_table_has_its_own(exports):
+    path = netcdf(exports, {"si100": (("step", "lat", "lon"), SPEEDS)}, time=ISSUE, step=STEPS, lat=NORTH, lon=EAST)
+    assert times_and_speeds(exports.read(nwp=[path], **SITE)) == EXPECTED
+    assert times_and_speeds(exports.read(nwp=[path], nwp_file=SITE, latitude=54, longitude=-5)) == EXPECTED
+
+
 def test_netcdf_with_an_issue_time_and_steps(exports):
     path = netcdf(exports, {"si100": (("step", "lat", "lon"), SPEEDS)}, time=ISSUE, step=STEPS, lat=NORTH, lon=EAST)
     assert times_and_speeds(exports.nwp(path, **SITE)) == EXPECTED
