@@ -1,5 +1,6 @@
 """What Prometheus scrapes. Any thread may update or render it."""
 
+from contextlib import suppress
 from typing import NamedTuple, Self
 
 from prometheus_client import (
@@ -65,22 +66,40 @@ class SiteGauges(NamedTuple):
         )
 
 
-class Metrics:
-    """A worker's Prometheus metrics."""
+class ProcessMetrics:
+    """What every long-running command reports: its own use of the machine, and how its settings stand."""
 
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = CollectorRegistry()
-        self._sites: dict[str, SiteGauges] = {}
         ProcessCollector(registry=self._registry)
+        self.reloads = self._counter("settings_reloads", "Times that changed settings were read.", "outcome")
+        self.settings_current = self._gauge("settings_current", "1 while all of the settings file is in force.")
+        for outcome in ("applied", "refused"):
+            self.reloads.labels(outcome)
+        self.settings_current.set(1)
 
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"galecast_{name}_total", meaning, labels, registry=self._registry)
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"galecast_{name}", meaning, labels, registry=self._registry)
+
+
+class Metrics(ProcessMetrics):
+    """A worker's Prometheus metrics."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sites: dict[str, SiteGauges] = {}
         self.messages = self._counter("messages", "Input messages taken in or rejected.", "kind")
         self.rejected = self._counter("rejected", "Input records rejected.", "reason")
         self.rerouted = self._counter("rerouted", "Input records passed on to their site's partition.")
         self.ignored = self._counter("ignored", "Records of a mapped feed that are for other sites or tags.")
         self.doubts = self._counter("doubts", "Messages that were accepted, but may have been misread.", "kind")
-        self.reloads = self._counter("settings_reloads", "Times that changed settings were read.", "outcome")
-        self.settings_current = self._gauge("settings_current", "1 while all of the settings file is in force.")
         self.registry_waits = self._gauge("registry_waits", "Partitions that wait for the schema registry.")
         self.forecasts = self._counter("forecasts", "Forecasts published.")
         self.model_failures = self._counter("model_failures", "Errors inside a model, which the site survived.")
@@ -102,9 +121,6 @@ class Metrics:
             self.rejected.labels(reason)
         for doubt_kind in DoubtKind:
             self.doubts.labels(doubt_kind)
-        for outcome in ("applied", "refused"):
-            self.reloads.labels(outcome)
-        self.settings_current.set(1)
 
     def set_site(self, site_id: str, gauges: SiteGauges) -> None:
         self._sites[site_id] = gauges
@@ -116,10 +132,28 @@ class Metrics:
         sites, lines = self._sites.copy().values(), []
         for index, (name, meaning) in enumerate(_SITE_GAUGES.items()):
             lines += [f"# HELP {name} {meaning}\n# TYPE {name} gauge\n", *(site[index] for site in sites)]
-        return generate_latest(self._registry) + "".join(lines).encode()
+        return super().render() + "".join(lines).encode()
 
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(f"galecast_{name}_total", meaning, labels, registry=self._registry)
 
-    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
-        return Gauge(f"galecast_{name}", meaning, labels, registry=self._registry)
+class WeatherMetrics(ProcessMetrics):
+    """Those of `galecast weather`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.calls = self._counter("weather_calls", "Calls to Open-Meteo, weighted as its limits count them.")
+        self.retries = self._counter("weather_retries", "Requests that failed and were made again at once.")
+        self.published = self._counter("weather_runs", "Runs published, one for each site.", "model")
+        self.failures = self._counter("weather_failures", "Rounds in which a model's run was held up.", "model", "kind")
+        self.failing = self._gauge("weather_failing", "1 if the last try at a model failed.", "model")
+        self.waiting = self._gauge("weather_sites_waiting", "Sites that lack the model's newest run.", "model")
+        self.uncovered = self._gauge("weather_sites_uncovered", "Sites outside the model's area.", "model")
+        self.available = self._gauge(
+            "weather_available_timestamp_seconds", "When Open-Meteo got the model's newest run.", "model"
+        )
+        self.run_interval = self._gauge("weather_run_interval_seconds", "The time between the model's runs.", "model")
+
+    def forget_model(self, name: str) -> None:
+        """A model that the settings no longer have must not go on raising alerts."""
+        for gauge in (self.failing, self.waiting, self.uncovered, self.available, self.run_interval):
+            with suppress(KeyError):
+                gauge.remove(name)

@@ -26,6 +26,9 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
         "step": (None, "5min to 1h; finer rows are averaged up to it"),
         "horizon": ("24h", "up to 10d"),
         "levels": ([0.5, 0.8, 0.9, 0.95], "of the intervals"),
+        "latitude": (52.4, "for --fetch-weather and `galecast weather`, and for GRIB and NetCDF"),
+        "longitude": (-0.9, "west is negative"),
+        "hub_height_m": (100, "the wind nearest this height is used"),
         "turbines": (None, "rated kW of each: list them if the live feed sends a reading a turbine"),
     },
     "scada_file": {
@@ -40,10 +43,7 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
         "date_order": (None, '"dmy", "mdy" or "ymd"'),
     },
     "nwp_file": {
-        "hub_height_m": (100, "the wind nearest this height is used"),
         "delay": ("6h", "from a run's issue until you have it"),
-        "latitude": (52.4, "for GRIB and NetCDF"),
-        "longitude": (-0.9, ""),
     },
 }
 _PURPOSE = {
@@ -51,6 +51,9 @@ _PURPOSE = {
     "scada_file": "How to read this site's exports.",
     "nwp_file": "How to read its weather forecasts, which matter most beyond a few hours ahead.",
 }
+_WEATHER = """# With this table, `galecast weather` sends the site's coordinates to Open-Meteo, and publishes its runs.
+# [weather]
+"""
 _KAFKA = '[kafka]\nbootstrap_servers = "127.0.0.1:9092"  # as `galecast broker` serves it\n'
 
 
@@ -142,7 +145,7 @@ def _write(site_id: str, site: SiteSettings, doubts: Mapping[str, str], examples
                 comment = f"CHECK: {doubts[key]}" if key in doubts else meaning
                 lines.append(f"{line:{_COMMENT_COLUMN}}  # {comment}" if comment else line)
         lines.append("")
-    return "\n".join([*lines, _KAFKA])
+    return "\n".join([*lines, _WEATHER, _KAFKA])
 
 
 def _key(name: str) -> str:

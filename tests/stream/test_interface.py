@@ -9,26 +9,27 @@ import pytest
 import galecast
 from tests.support.command import run
 
-READING = "--scada --nwp --config --site --capacity-kw --set --issued-at"
+READING = "--scada --nwp --config --site --capacity-kw --set --issued-at --fetch-weather --latitude --longitude"
 FLAGS = {
     "demo": "--no-broker --steps",
     "init": "--config --site --capacity-kw --set --force",
     "backtest": f"{READING} --model --every --warm-up --forecasts --report --json",
     "feed": f"{READING} --history --speed --dry-run",
     "serve": "--config --verbose",
+    "weather": "--config --once --dry-run --verbose",
     "broker": "--port --dir",
     "state list": "--config --json",
     "state export": "--config --site",
     "state import": "--config --site --yes",
     "state reset": "--config --site --yes",
-    "state rebuild": "--config --site --scada --nwp --set --yes",
+    "state rebuild": "--config --site --scada --nwp --set --fetch-weather --yes",
     "inspect": "--config --topic --feed --count",
     "schema": "--asyncapi --avro --config",
 }
 SHARED = "scada nwp config site capacity_kw overrides"
 NAMES = {
-    "backtest": f"{SHARED} models every warm_up forecasts report progress",
-    "feed": f"{SHARED} history speed dry_run progress",
+    "backtest": f"{SHARED} models every warm_up forecasts report progress fetch_weather latitude longitude",
+    "feed": f"{SHARED} history speed dry_run progress fetch_weather latitude longitude",
     "BacktestResult": "site capacity_kw step_s scored_from summary models",
     "Forecast": "site origin step_s capacity_kw model flags nwp_issued_at mean_kw median_kw intervals ramps cut_out "
     "possible scenarios_kw",

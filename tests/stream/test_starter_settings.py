@@ -38,7 +38,7 @@ def test_every_example_in_the_comments_is_a_valid_setting(galecast, export):
     init(galecast, EXPORTS[export])
     text, examples = re.subn(r"(?m)^# (?=\w+ = )", "", Path("galecast.toml").read_text())
     assert examples > 5
-    assert validate_settings(tomllib.loads(text)).sites["site"].nwp_file.latitude == 52.4
+    assert validate_settings(tomllib.loads(text)).sites["site"].placed_nwp_file.latitude == 52.4
 
 
 def test_what_was_found_is_written_and_guesses_are_marked(galecast):

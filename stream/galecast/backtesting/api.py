@@ -18,11 +18,12 @@ from galecast.backtesting.scoring import score
 from galecast.errors import InputError
 from galecast.files.arrivals import SiteFiles
 from galecast.files.output import check_outputs, output_file
-from galecast.files.selection import File, Files, paths, seconds_in, select_site
+from galecast.files.selection import File, Files, paths, seconds_in, select_site, with_coordinates
 from galecast.messages.forecast import Forecast
 from galecast.settings.loading import Settings
 from galecast.terminal import ProgressReporter
 from galecast.times import format_duration, from_epoch
+from galecast.weather.site_files import read_and_tell
 from galecast_models.interface import DAY_S
 from galecast_models.registry import MODEL_NAMES
 
@@ -43,6 +44,9 @@ def backtest(
     forecasts: File | Callable[[Forecast], object] | None = None,
     report: File | None = None,
     progress: bool = False,
+    fetch_weather: bool = False,
+    latitude: float | None = None,
+    longitude: float | None = None,
 ) -> BacktestResult:
     """Replay files through the engine that the service runs, and score the forecasts.
 
@@ -55,8 +59,10 @@ def backtest(
     `every` keeps only the origins at its multiples. Origins within `warm_up` of the first reading are not scored: a
     quarter of the span by default, and 90 days at most. `forecasts` is a .jsonl, .csv or .parquet file to write, or a
     function to call with each. `report` is an HTML file to write. `progress` tells standard error how it goes.
+    `fetch_weather` sends the site's coordinates to Open-Meteo, for what was forecast at the time of the readings.
+    `latitude` and `longitude` give them in place of a settings file.
 
-    Raises `InputError` for bad files or settings.
+    Raises `InputError` for bad files or settings, and `GalecastError` if the weather cannot be fetched.
     """
     names = _model_names(models)
     every_s = None if every is None else seconds_in(every, "every")
@@ -66,8 +72,8 @@ def backtest(
     written = paths([out for out in (forecasts, report) if out and not callable(out)])
     check_outputs(written, paths(scada) + paths(nwp) + paths(None if isinstance(config, Settings) else config))
     reporter = ProgressReporter(progress)
-    files = select_site(config, site, capacity_kw, overrides).read(scada, nwp)
-    reporter.say(files.summary())
+    selection = select_site(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude))
+    files = read_and_tell(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
     replays = [Replay(files, name) for name in names or [files.site.model]]
     every_s, since = _origin_spacing(files, every_s), _first_scored(files, warm_up_s)
     wind = WindSeen(replays[0].site)

@@ -19,6 +19,9 @@ def backtest(
     capacity_kw: options.Capacity = None,
     assignments: options.Assignments = None,
     issued_at: options.IssuedAt = None,
+    fetch_weather: options.FetchWeather = False,
+    latitude: options.Latitude = None,
+    longitude: options.Longitude = None,
     model: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat it to compare models.")] = None,
     every: Annotated[str | None, typer.Option(metavar="1h", help="Keep only origins at multiples of this.")] = None,
     warm_up: Annotated[
@@ -46,5 +49,8 @@ def backtest(
         forecasts=forecasts,
         report=report,
         progress=True,
+        fetch_weather=fetch_weather,
+        latitude=latitude,
+        longitude=longitude,
     )
     print(result.to_json() if as_json else result)

@@ -20,6 +20,9 @@ def feed(
     capacity_kw: options.Capacity = None,
     assignments: options.Assignments = None,
     issued_at: options.IssuedAt = None,
+    fetch_weather: options.FetchWeather = False,
+    latitude: options.Latitude = None,
+    longitude: options.Longitude = None,
     history: Annotated[bool, typer.Option("--history", help="Have the service learn, and publish nothing.")] = False,
     speed: Annotated[float | None, typer.Option(metavar="N", help="Pace the messages at N times real time.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the messages as JSON lines instead.")] = False,
@@ -43,6 +46,9 @@ def feed(
         speed=speed,
         dry_run=show if dry_run else None,
         progress=True,
+        fetch_weather=fetch_weather,
+        latitude=latitude,
+        longitude=longitude,
     )
     sys.stdout.flush()
     print(f"{'Printed' if dry_run else 'Published'} {count:,} message{'' if count == 1 else 's'}", file=sys.stderr)

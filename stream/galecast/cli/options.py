@@ -30,6 +30,16 @@ Assignments = Annotated[
 IssuedAt = Annotated[
     str | None, typer.Option(metavar="TIME", help="When a run that does not say was issued: RFC 3339, or now.")
 ]
+FetchWeather = Annotated[
+    bool,
+    typer.Option(
+        "--fetch-weather",
+        help="Fetch what was forecast at the time from Open-Meteo, which is sent the site's coordinates. "
+        "Its free tier is for non-commercial use.",
+    ),
+]
+Latitude = Annotated[float | None, typer.Option(metavar="DEGREES", help="Where the site is. South is negative.")]
+Longitude = Annotated[float | None, typer.Option(metavar="DEGREES", help="Where the site is. West is negative.")]
 
 
 class ReadsFiles(TyperCommand):

@@ -1,12 +1,12 @@
 """`galecast serve`."""
 
 import asyncio
-import signal
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from galecast.cli import signals
 from galecast.logs import log_to_stderr
 from galecast.service import worker
 from galecast.settings.loading import Settings, load_settings
@@ -22,17 +22,12 @@ def serve(
     verbose: Annotated[bool, typer.Option("--verbose", help="Also log what the Kafka client does.")] = False,
 ) -> None:
     """Forecast from Kafka's SCADA and NWP topics until SIGTERM or Ctrl-C. Start more workers to scale out."""
-    if hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the worker looks at the file as soon as it runs
+    signals.ignore_hangup()
     settings = load_settings(config)
     log_to_stderr(verbose=verbose)
     asyncio.run(_serve_until_signalled(settings, config))
 
 
 async def _serve_until_signalled(settings: Settings, config: Path | None) -> None:
-    stop, reload, loop = asyncio.Event(), asyncio.Event(), asyncio.get_running_loop()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    if hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, lambda *_: loop.call_soon_threadsafe(reload.set))
+    stop, reload = signals.stop_and_reload()
     await worker.serve(settings, stop=stop, config=config, reload=reload)

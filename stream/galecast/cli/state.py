@@ -129,11 +129,13 @@ def rebuild(
     config: options.Config = None,
     site: options.SiteId = None,
     assignments: options.Assignments = None,
+    fetch_weather: options.FetchWeather = False,
     yes: Annotated[bool, typer.Option("--yes", help="Confirm that what it has learnt is to be replaced.")] = False,
 ) -> None:
     """Have a site learn again from files, while it runs. It keeps its newer readings and runs, and its origin."""
     from galecast import rebuilding
     from galecast.files.selection import select_site
+    from galecast.weather.site_files import read_and_tell
 
     changes = options.overrides(assignments)
     if others := [key for key in changes if not key.startswith(("scada_file.", "nwp_file."))]:
@@ -144,8 +146,8 @@ def rebuild(
     if not yes:
         advice = "`galecast state export` keeps a copy; add --yes"
         raise InputError(f"this replaces what {selection.site_id!r} has learnt: {advice}")
-    reporter, files = ProgressReporter(True), selection.read(scada, nwp)
-    reporter.say(files.summary())
+    reporter = ProgressReporter(True)
+    files = read_and_tell(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
     with reporter.bar("learning", files.count()) as advance:
         done = asyncio.run(rebuilding.rebuild(selection.settings, files, advance))
     learnt = f"{done.from_files:,} readings in the files and {done.from_topics:,} messages in the topics"

@@ -1,17 +1,16 @@
 """`feed`, for Python and for the command of the same name."""
 
-import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import AsyncIterator, Callable, Mapping
 
 from galecast.errors import InputError
 from galecast.feeding.pacing import paced
 from galecast.files.arrivals import SiteFiles
-from galecast.files.selection import File, Files, select_site
+from galecast.files.selection import File, Files, select_site, with_coordinates
+from galecast.loops import run_to_end
 from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.loading import Settings
 from galecast.terminal import ProgressReporter
+from galecast.weather.site_files import read_and_tell
 
 
 def feed(
@@ -26,6 +25,9 @@ def feed(
     speed: float | None = None,
     dry_run: Callable[[Reading | WeatherRun], object] | None = None,
     progress: bool = False,
+    fetch_weather: bool = False,
+    latitude: float | None = None,
+    longitude: float | None = None,
 ) -> int:
     """Publish files to the input topics in the order in which they would have arrived, and count the messages.
 
@@ -35,18 +37,17 @@ def feed(
     learns from the readings and publishes nothing. `speed` paces them at that many times real time. `dry_run` is a
     function to call with each message, in place of Kafka.
 
-    Raises `InputError` for bad files or settings, and `GalecastError` if Kafka cannot be reached, or if the
-    site is already over a day past some of the `history`.
+    Raises `InputError` for bad files or settings, and `GalecastError` if Kafka or the weather cannot be reached, or
+    if the site is already over a day past some of the `history`.
     """
     if speed is not None and not speed > 0:
         raise InputError("speed must be above 0")
     reporter = ProgressReporter(progress)
-    selection = select_site(config, site, capacity_kw, overrides)
-    files = selection.read(scada, nwp)
-    reporter.say(files.summary())
+    selection = select_site(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude))
+    files = read_and_tell(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
     with ProgressReporter(progress and dry_run is None).bar("feeding", files.count()) as advance:
         messages = paced(files, history, speed, advance)
-        return _run(
+        return run_to_end(
             _send(selection.settings, files, messages, history, reporter)
             if dry_run is None
             else _show(messages, dry_run)
@@ -77,14 +78,3 @@ async def _show(messages: AsyncIterator[Reading | WeatherRun], show: Callable[[R
         show(message)
         count += 1
     return count
-
-
-def _run(work: Coroutine[Any, Any, int]) -> int:
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        pass
-    else:  # a notebook's thread already runs a loop
-        with ThreadPoolExecutor(1) as thread:
-            return thread.submit(asyncio.run, work).result()
-    return asyncio.run(work)

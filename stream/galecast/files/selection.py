@@ -50,6 +50,13 @@ def select_site(
     )
 
 
+def with_coordinates(
+    overrides: Mapping[str, object] | None, latitude: float | None, longitude: float | None
+) -> dict[str, object]:
+    given = {"latitude": latitude, "longitude": longitude}
+    return {**{key: value for key, value in given.items() if value is not None}, **(overrides or {})}
+
+
 def with_overrides(table: dict[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
     changed = deepcopy(table)
     for key, value in overrides.items():

@@ -29,6 +29,7 @@ class TopicNames(Section):
     status: _TopicName | None = None
     latest: _TopicName | None = None
     routed: _TopicName | None = None
+    fetched: _TopicName | None = None
 
 
 class KafkaSettings(KafkaSecurity):
@@ -52,6 +53,11 @@ class KafkaSettings(KafkaSecurity):
         """Deployments that share a prefix and name their own topics must not come to share a derived one."""
         parent = getattr(self.topics, _DERIVED_FROM[role]) if role in _DERIVED_FROM else None
         return getattr(self.topics, role) or f"{parent or self.topic_prefix}.{role}"
+
+    @property
+    def fetched_topic(self) -> str:
+        """Where `galecast weather` keeps its progress. It has no role, since a worker neither makes nor reads it."""
+        return self.topics.fetched or f"{self.topics.state or self.topic_prefix}.fetched"
 
     @field_validator("bootstrap_servers", mode="before")
     @classmethod

@@ -16,6 +16,7 @@ from galecast.settings.http import HttpSettings
 from galecast.settings.inputs import InputSettings
 from galecast.settings.kafka import KafkaSettings
 from galecast.settings.site import SiteSettings
+from galecast.settings.weather import WeatherSettings
 
 _PREFIX, _SEPARATOR = "GALECAST_", "__"
 _SITE_TABLES = ("scada_file", "nwp_file")
@@ -27,6 +28,7 @@ class Settings(Section):
     kafka: KafkaSettings = KafkaSettings()
     http: HttpSettings = HttpSettings()
     inputs: InputSettings = InputSettings()
+    weather: WeatherSettings | None = None
     site_defaults: dict[str, Any] = Field(default_factory=dict)
     """As they were written. `sites` has them already."""
     sites: dict[Name, SiteSettings] = Field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""`galecast weather`. Start at `fetcher.py`."""
