@@ -57,6 +57,17 @@ services:
     depends_on:
       galecast: {condition: service_healthy}
 
+  # It sends the sites' coordinates to Open-Meteo, so it starts only with --profile weather. See docs/weather.md.
+  weather:
+    <<: *galecast
+    profiles: [weather]
+    command: [weather, --config, /etc/galecast/galecast.toml]
+    environment:
+      GALECAST_KAFKA__BOOTSTRAP_SERVERS: kafka:19092
+      GALECAST_WEATHER__PORT: 9464  # where the image's health check looks
+    depends_on:
+      galecast: {condition: service_healthy}
+
   prometheus:
     image: prom/prometheus:v3.5.0
     ports: ["127.0.0.1:9090:9090"]

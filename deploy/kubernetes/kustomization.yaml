@@ -4,6 +4,8 @@ kind: Kustomization
 resources:
   - deployment.yaml
   - service.yaml
+  # It sends the sites' coordinates to Open-Meteo. See docs/weather.md.
+  # - weather.yaml
 images:
   - name: galecast
     newName: registry.example.com/galecast

@@ -1,4 +1,5 @@
-# Each alert has a case in alerts_test.yml and an entry in docs/runbook.md. The scrape job must be called `galecast`.
+# Each alert has a case in alerts_test.yml and an entry in docs/runbook.md. The scrape job must be called `galecast`,
+# and that of `galecast weather`, if you run it, `galecast-weather`.
 # `max by (site)` keeps an alert's identity when its site moves to another worker.
 groups:
   - name: galecast-service
@@ -136,3 +137,34 @@ groups:
         annotations:
           summary: "The error at {{ $labels.site }} is {{ $value | humanizePercentage }} of persistence's."
           runbook: docs/runbook.md#galecastworsethanpersistence
+
+  # `min` keeps these quiet while any one copy is doing the work.
+  - name: galecast-weather
+    rules:
+      # A deployment that has never run it has nothing to miss.
+      - alert: GalecastWeatherDown
+        expr: count(count_over_time(up{job="galecast-weather"}[1d])) unless count(up{job="galecast-weather"} == 1)
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: No copy of galecast weather can be scraped.
+          runbook: docs/runbook.md#galecastweatherdown
+
+      # Sites wait for a few minutes at each run, and a model that cannot be asked at all shows no sites waiting.
+      - alert: GalecastWeatherFailing
+        expr: min by (model) (galecast_weather_failing) > 0 or min by (model) (galecast_weather_sites_waiting) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The newest run of {{ $labels.model }} is not reaching every site."
+          runbook: docs/runbook.md#galecastweatherfailing
+
+      - alert: GalecastWeatherStale
+        expr: |
+          time() - max by (model) (galecast_weather_available_timestamp_seconds)
+          > 3 * max by (model) (galecast_weather_run_interval_seconds)
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Open-Meteo has had no new run of {{ $labels.model }} for {{ $value | humanizeDuration }}."
+          runbook: docs/runbook.md#galecastweatherstale

@@ -266,3 +266,64 @@ tests:
             exp_annotations:
               summary: "Input may be misread: power_unit."
               runbook: docs/runbook.md#galecastinputindoubt
+
+  - name: both copies of the weather fetcher go, one after the other
+    interval: 1m
+    input_series:
+      - {series: 'up{job="galecast-weather", instance="a"}', values: 1x9 0x110}
+      - {series: 'up{job="galecast-weather", instance="b"}', values: 1x59 stale}
+    alert_rule_test:
+      - {alertname: GalecastWeatherDown, eval_time: 85m}
+      - alertname: GalecastWeatherDown
+        eval_time: 95m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "No copy of galecast weather can be scraped."
+              runbook: docs/runbook.md#galecastweatherdown
+
+  - name: a deployment has no weather fetcher
+    interval: 1m
+    input_series:
+      - {series: 'up{job="galecast", instance="a"}', values: 1x60}
+    alert_rule_test:
+      - {alertname: GalecastWeatherDown, eval_time: 55m}
+
+  - name: one model cannot be asked, one is stuck, and one only waits for a new run to settle
+    interval: 1m
+    input_series:
+      - {series: 'galecast_weather_failing{model="refused"}', values: 1x70}
+      - {series: 'galecast_weather_sites_waiting{model="refused"}', values: 0x70}
+      - {series: 'galecast_weather_sites_waiting{model="stuck"}', values: 3x70}
+      - {series: 'galecast_weather_failing{model="well"}', values: 0x70}
+      - {series: 'galecast_weather_sites_waiting{model="well"}', values: 0x55 3x11 0x3}
+    alert_rule_test:
+      - {alertname: GalecastWeatherFailing, eval_time: 55m}
+      - alertname: GalecastWeatherFailing
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: warning, model: refused}
+            exp_annotations:
+              summary: "The newest run of refused is not reaching every site."
+              runbook: docs/runbook.md#galecastweatherfailing
+          - exp_labels: {severity: warning, model: stuck}
+            exp_annotations:
+              summary: "The newest run of stuck is not reaching every site."
+              runbook: docs/runbook.md#galecastweatherfailing
+
+  - name: a three-hourly and a six-hourly model both stop
+    interval: 5m
+    input_series:
+      - {series: 'galecast_weather_available_timestamp_seconds{model="icon_eu"}', values: 0x120}
+      - {series: 'galecast_weather_run_interval_seconds{model="icon_eu"}', values: 10800x120}
+      - {series: 'galecast_weather_available_timestamp_seconds{model="icon_global"}', values: 0x120}
+      - {series: 'galecast_weather_run_interval_seconds{model="icon_global"}', values: 21600x120}
+    alert_rule_test:
+      - {alertname: GalecastWeatherStale, eval_time: 9h}
+      - alertname: GalecastWeatherStale
+        eval_time: 10h
+        exp_alerts:
+          - exp_labels: {severity: warning, model: icon_eu}
+            exp_annotations:
+              summary: "Open-Meteo has had no new run of icon_eu for 10h 0m 0s."
+              runbook: docs/runbook.md#galecastweatherstale

@@ -1,5 +1,6 @@
 """What can be checked of the image, the Compose file and the manifests with no container engine."""
 
+import asyncio
 import json
 import os
 import re
@@ -15,10 +16,15 @@ import pytest
 import yaml
 
 from galecast.demo import sample
+from galecast.metrics import WeatherMetrics
 from galecast.settings.loading import load_settings
+from galecast.weather.live.fetcher import Fetcher
+from galecast.weather.live.outlets import DryOutlet
+from galecast.weather.live.serving import port_of
 from galecast.web.fleet import Fleet
 from tests.support.kafka_rig import Rig
 from tests.support.needs import wait_for
+from tests.support.open_meteo import running_open_meteo
 from tests.support.web import fetch, fetch_json, serving
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -63,6 +69,30 @@ def test_the_pods_settings_load_and_name_files_that_are_mounted(monkeypatch):
     assert mounts.keys() == {volume["name"] for volume in POD["volumes"]}
     assert kafka.sasl_password_file.parent == kafka.ssl_ca_file.parent == mounts["kafka"]
     assert Path(json.loads(instruction("CMD")[0])[-1]) == mounts["settings"] / "galecast.toml"
+
+
+def test_the_weather_pod_and_service_start_only_when_asked():
+    assert "weather.yaml" not in yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())["resources"]
+    assert SERVICES["weather"]["profiles"] == ["weather"]
+
+
+@pytest.mark.parametrize("folder", ["kubernetes", "compose"])
+def test_the_weather_fetcher_can_run_from_its_example_settings(folder, monkeypatch, tmp_path):
+    pod = yaml.safe_load((DEPLOY / "kubernetes/weather.yaml").read_text())["spec"]["template"]["spec"]
+    (container,), service = pod["containers"], SERVICES["weather"]
+    assert container["args"] == service["command"] == ["weather", *json.loads(instruction("CMD")[0])[1:]]
+    assert (pod["volumes"], container["volumeMounts"]) == (POD["volumes"], CONTAINER["volumeMounts"])
+    in_pod = {variable["name"]: variable.get("value", "from-the-secret") for variable in container["env"]}
+    for name, value in (in_pod if folder == "kubernetes" else service["environment"]).items():
+        monkeypatch.setenv(name, str(value))
+    config = tmp_path / "galecast.toml"
+    config.write_text(re.sub(r"(?m)^# (\[|\w+ = )", r"\1", (DEPLOY / folder / "galecast.toml").read_text()))
+    with running_open_meteo() as open_meteo:
+        monkeypatch.setenv("GALECAST_WEATHER__URL", open_meteo.url)
+        settings, runs = load_settings(config), []
+        assert asyncio.run(Fetcher(settings, DryOutlet(runs.append), WeatherMetrics()).round()) == []
+    assert [run.site for run in runs] == ["north", "north"]
+    assert port_of(settings) == container["ports"][0]["containerPort"] == int(instruction("EXPOSE")[0])
 
 
 @pytest.mark.parametrize("name", SERVICES)

@@ -11,7 +11,9 @@ import yaml
 from tests.support.farm import synthetic_farm
 from tests.support.kafka_rig import Rig
 from tests.support.needs import program, wait_for
+from tests.support.open_meteo import running_open_meteo
 from tests.support.prometheus import prometheus
+from tests.support.weather_fetcher import start_fetcher
 
 ROOT = Path(__file__).parents[2]
 RULES = ROOT / "deploy/prometheus/alerts.yml"
@@ -27,11 +29,14 @@ def query(broker, tmp_path_factory):
     """The worker's data is months old. Some of it, and some rubbish, comes after the first scrape, to give rates."""
     program("prometheus")
     directory, messages = tmp_path_factory.mktemp("monitoring"), synthetic_farm(days=1.5)
-    with Rig(broker, directory) as rig:
-        rig.configure(["north"], {"partitions": 1})
+    with Rig(broker, directory) as rig, running_open_meteo() as open_meteo:
+        weather = {"weather": {"url": open_meteo.url}}
+        rig.configure(["north"], {"partitions": 1}, weather, latitude=52.4, longitude=-0.9)
         worker = rig.start()
         worker.wait_for("ready")
-        with prometheus(worker.url, directory, [RULES]) as query:
+        fetcher = start_fetcher(rig)
+        wait_for(lambda: len(fetcher.samples("galecast_weather_failing")) == 2, "a round of weather")
+        with prometheus(worker.url, directory, [RULES], fetcher.url) as query:
             rig.publish(messages)
             rig.produce([("scada", {"key": "north", "value": b"{"})] * 5)
             for arrived in ('galecast_nmae_ratio{lead="24h"}', 'galecast_rejected_total{reason="bad_json"} == 5'):

@@ -11,14 +11,17 @@ from tests.support.needs import program, wait_for
 
 
 @contextmanager
-def prometheus(service_url, directory, rule_files=()):
+def prometheus(service_url, directory, rule_files=(), weather_url=None):
     """Yields `query(promql) -> list of series`, once the first scrape has succeeded. The job is `galecast`."""
     address = f"127.0.0.1:{free_port()}"
-    target = urllib.parse.urlsplit(service_url).netloc
+    urls = {"galecast": service_url} | ({"galecast-weather": weather_url} if weather_url else {})
     config = {
         "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
         "rule_files": [str(file) for file in rule_files],
-        "scrape_configs": [{"job_name": "galecast", "static_configs": [{"targets": [target]}]}],
+        "scrape_configs": [
+            {"job_name": job, "static_configs": [{"targets": [urllib.parse.urlsplit(url).netloc]}]}
+            for job, url in urls.items()
+        ],
     }
     (directory / "prometheus.yml").write_text(json.dumps(config))
     command = [
@@ -37,7 +40,7 @@ def prometheus(service_url, directory, rule_files=()):
     def scraped():
         assert server.poll() is None, "Prometheus has stopped"
         try:
-            return query("up == 1")
+            return len(query("up == 1")) == len(urls)
         except OSError:
             return False
 
