@@ -202,6 +202,14 @@ def test_a_site_outside_a_models_area_costs_the_others_nothing(open_meteo, dry_r
     assert "none of weather.models covers 'texas'" in done.err
 
 
+def test_a_site_that_was_said_to_be_outside_is_tried_again_a_day_later(open_meteo):
+    rounds = Rounds(open_meteo.url, ICON + site())
+    open_meteo.fail(error(400, "No data is available for this location"))
+    for runs_ago, count in ((4, 0), (1, 0), (0, 1)):
+        open_meteo.release("icon_global", runs_ago)
+        assert len(rounds.next()) == count
+
+
 def test_a_failing_model_holds_up_no_other_and_loses_nothing(open_meteo, later):
     rounds = Rounds(open_meteo.url, "[weather]\n" + site())
     open_meteo.intercept = lambda request: (502, b"") if request.parameters.get("models") == "ecmwf_ifs025" else None

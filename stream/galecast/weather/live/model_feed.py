@@ -20,12 +20,13 @@ from galecast.weather.open_meteo.client import Client
 from galecast.weather.open_meteo.failures import BadAnswer, NoSingleRuns, NotCovered, RunMissing, WeatherError
 from galecast.weather.open_meteo.models import WeatherModel
 from galecast.weather.open_meteo.queries import Place
-from galecast_models.interface import HOUR_S
+from galecast_models.interface import DAY_S, HOUR_S
 
 log = logging.getLogger(__name__)
 
 SETTLE_S = 10 * 60  # for a new run to reach all of Open-Meteo's servers, by its documentation
 PATIENCE_S = 30 * 60  # after which a run that stops short is taken to be all that there will be. Assumed
+_OUTSIDE_FOR_S = DAY_S  # until a place is asked for again, so that one wrong answer cannot cut it off. Assumed
 _OVERDUE_RUNS = 3  # intervals with no new run, as for the alert GalecastWeatherStale
 
 
@@ -48,7 +49,8 @@ class ModelFeed:
     ) -> None:
         self.model, self.wants = model, wants_of(model, sites)
         self._outlet, self._metrics = outlet, metrics
-        self._outside: set[Place] = set()
+        self._outside: dict[Place, int] = {}
+        """The places that the model does not cover, each with the run that showed it."""
         self._told: dict[str, int] = {}
         """For each event that is logged once a run, the run."""
         self._not_single_s = 0
@@ -68,6 +70,9 @@ class ModelFeed:
         self._metrics.available.labels(self.model.name).set(latest.available_s)
         if time() > latest.available_s + _OVERDUE_RUNS * self.model.run_every_s:
             self._tell(logging.WARNING, "no new run", latest, since=minute(latest.available_s))
+        self._outside = {
+            place: run_s for place, run_s in self._outside.items() if latest.initialised_s < run_s + _OUTSIDE_FOR_S
+        }
         if not self._lacking(latest):
             return
         if time() < latest.available_s + SETTLE_S:
@@ -101,7 +106,7 @@ class ModelFeed:
         deliveries, held, short = [], [], 0
         for (place, wants), hourly in zip(batch.wants.items(), answers.hourly, strict=True):
             if hourly is None:
-                self._outside.add(place)
+                self._outside[place] = latest.initialised_s
                 log.warning("site not covered", extra={"model": self.model.name, "sites": [w.site_id for w in wants]})
                 continue
             hourly = hourly.without_null_tail()
