@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
@@ -28,8 +28,6 @@ class SiteFiles:
     scada: ScadaSeries | None
     nwp: NwpSeries | None
     accounts: Sequence[Account]
-    fetched_sources: tuple[str, ...] = ()
-    """Those of `nwp` that came from no file. Their issue times already allow for their delay."""
 
     def messages(self, *, history: bool = False, every_s: int = 1) -> Iterator[Reading | WeatherRun]:
         """A run goes before a reading that arrives with it. Readings between multiples of `every_s` are backfill."""
@@ -49,23 +47,7 @@ class SiteFiles:
         yield from readings
 
     def arrival(self, message: Reading | WeatherRun) -> datetime:
-        return message.time if isinstance(message, Reading) else message.issued_at + self._delay(message.source)
-
-    def with_fetched(self, fetched: NwpSeries, account: Account) -> "SiteFiles":
-        """Its sources must be new. The runs of both are put in order of arrival."""
-        files = replace(self, nwp=fetched, accounts=[*self.accounts, account], fetched_sources=fetched.sources)
-        if self.nwp is None:
-            return files
-        parts, sources = (self.nwp, fetched), self.nwp.sources + fetched.sources
-        issued, time = np.concatenate([part.issued for part in parts]), np.concatenate([part.time for part in parts])
-        source = np.concatenate([self.nwp.source, fetched.source + len(self.nwp.sources)])
-        delays_s = np.array([files._delay(name).total_seconds() for name in sources])
-        order = np.lexsort((time, source, issued + delays_s[source]))
-        fields = {
-            name: np.concatenate([part.fields.get(name, np.full(len(part.time), np.nan)) for part in parts])[order]
-            for name in self.nwp.fields | fetched.fields
-        }
-        return replace(files, nwp=NwpSeries(issued[order], time[order], fields, source[order], sources))
+        return message.time if isinstance(message, Reading) else message.issued_at + self.site.nwp_file.delay
 
     def count(self) -> int:
         """About how many messages there are: a very long run is sent in parts."""
@@ -74,9 +56,6 @@ class SiteFiles:
     def summary(self) -> list[str]:
         """What was read and how, and what was left out."""
         return [line for account in self.accounts for line in account.lines()]
-
-    def _delay(self, source: str) -> timedelta:
-        return timedelta(0) if source in self.fetched_sources else self.site.nwp_file.delay
 
 
 def read_site_files(

@@ -14,6 +14,7 @@ from galecast.settings.site import SiteSettings
 from galecast.settings.weather import WeatherSettings
 from galecast.weather.history import download
 from galecast.weather.history.archive import ModelArchive
+from galecast.weather.open_meteo import client
 from galecast.weather.open_meteo.allowance import FREE_CALLS
 from galecast.weather.open_meteo.models import chosen_models
 from galecast.weather.open_meteo.queries import Place
@@ -187,11 +188,12 @@ def test_what_may_still_change_is_asked_for_again_later(export, open_meteo, weat
 
 def test_a_fetch_that_hits_the_daily_limit_resumes(galecast, export, open_meteo, tmp_path, monkeypatch):
     command = ["feed", "--scada", export(SINGLE_RUNS, 6), *OPTIONS, "--dry-run"]
+    monkeypatch.setattr(client, "time", lambda: epoch("2026-06-01T12:00"))
     open_meteo.intercept = lambda _: error(429, LIMITS["day"]) if len(open_meteo.requests) > 20 else None
     stopped = galecast(*command)
     assert (stopped.status, stopped.out) == (1, "")
     assert "Daily API request limit" in stopped.err
-    assert "00:01Z" in stopped.err
+    assert "until 2026-06-02 00:01Z" in stopped.err
     assert len(open_meteo.requests) <= 23
     kept = len(list((tmp_path / "cache").rglob("*.json")))
     assert f"{kept} of 57 answers are kept" in stopped.err

@@ -14,6 +14,7 @@ from galecast.settings.weather import WeatherSettings
 from galecast.terminal import ProgressReporter
 from galecast.weather.history.archive import ModelArchive
 from galecast.weather.history.download import Downloader
+from galecast.weather.history.joining import with_fetched
 from galecast.weather.open_meteo.models import PREVIOUS_DAYS_FROM_S, WeatherModel, chosen_models
 from galecast.weather.open_meteo.queries import Place
 from galecast.weather.open_meteo.terms import CREDIT
@@ -60,7 +61,7 @@ def read_with_weather(selection: Selection, scada: Files, nwp: Files, reporter: 
     )
     account.note(CREDIT)
     reporter.say(account.lines())
-    return files.with_fetched(series, account)
+    return with_fetched(files, series, account)
 
 
 def _usable(models: Sequence[WeatherModel], files: SiteFiles, account: Account) -> list[WeatherModel]:
