@@ -13,6 +13,7 @@ TRAIN_EVERY_S = HOUR_S // 2
 TREES = 120
 _SETTINGS = {"objective": "quantile", "learning_rate": 0.07, "min_data_in_leaf": 50, "num_threads": 1, "verbose": -1}
 _AROUND_HOURS = (-4, -2, -1, 0, 1, 2, 4)
+_OTHER_FIELDS = [FIELD[name] for name in ("direction_sin", "direction_cos", "temperature", "pressure", "humidity")]
 
 
 def peer_forecasts(farm: Farm, origins: Places) -> Floats:
@@ -55,7 +56,7 @@ def _weather(farm: Farm, origins: Places) -> Floats:
     """Shape (origins, leads, inputs): the NWP known at each origin, at and around the target."""
     if farm.files.nwp is None:
         return np.empty((len(origins), len(farm.leads), 0))
-    runs, hour, rows = Runs(farm.files.site.spec), HOUR_S // farm.step_s, []
+    runs, hour, rows = Runs(farm.files.site.spec, farm.files.site.capacity_kw), HOUR_S // farm.step_s, []
     for run in farm.files.nwp.runs(farm.name):
         runs.add(run)
     targets = 4 * hour + farm.leads
@@ -65,7 +66,7 @@ def _weather(farm: Farm, origins: Places) -> Floats:
         fields = sources[0] if len(sources) else np.full(sources.shape[1:], np.nan)
         speeds = fields[targets[:, None] + hour * np.array(_AROUND_HOURS), FIELD["wind_speed"]]
         rise = fields[targets, FIELD["wind_speed"]] - fields[4 * hour, FIELD["wind_speed"]]
-        rows.append(np.column_stack((speeds, speeds.mean(axis=1), rise, fields[targets, 1 : FIELD["lead_hours"]])))
+        rows.append(np.column_stack((speeds, speeds.mean(axis=1), rise, fields[targets][:, _OTHER_FIELDS])))
     return np.array(rows)
 
 

@@ -63,7 +63,7 @@ def load_farm(folder: Path) -> Farm:
     files = read_site(folder)
     site = files.site
     spec = ModelSpec(site.step_s, site.spec.horizon, QUANTILES)
-    runs, steps = Runs(spec), []
+    runs, steps = Runs(spec, site.capacity_kw), []
     for message in files.messages():
         if isinstance(message, WeatherRun):
             runs.add(message)

@@ -16,6 +16,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 """Named numeric arrays: the only form in which state leaves a model."""
 Input: TypeAlias = Literal["nwp", "wind_speed"]
+Quantity: TypeAlias = Literal["wind_speed", "power"]
+"""The fields of the weather that can be forecast from."""
 
 HOUR_S = 3600
 DAY_S = 86400
@@ -53,9 +55,10 @@ class Observation(NamedTuple):
     wind_drift: float = 0.0
 
 
-FIELDS = ("wind_speed", "direction_sin", "direction_cos", *scalar_names(), "lead_hours")
+_SCALARS = tuple(name.removesuffix("_kw") for name in scalar_names())
+FIELDS = ("wind_speed", "direction_sin", "direction_cos", *_SCALARS, "lead_hours")
 """The last axis of `Weather.values`. Direction is a unit vector, so that it averages across north. `lead_hours` runs
-from the issue of the run that gave the speed to the step itself."""
+from the issue of the newest run that gave a speed or a power to the step itself."""
 FIELD = {name: place for place, name in enumerate(FIELDS)}
 
 
@@ -97,6 +100,19 @@ class Prediction(NamedTuple):
     """Expected wind at the site in m/s, shape (horizon,), NaN where unknown; None from a model that has no view."""
 
 
+class SourceRecord(NamedTuple):
+    """How one source's wind, or its forecast of power, has done, and how far it is believed."""
+
+    source: str
+    quantity: Quantity
+    days: float
+    """How much of a record it has, after forgetting."""
+    nrmse: float
+    """Of the power that the model makes of it, as a share of capacity. NaN without a record."""
+    weight: float
+    """Its share of the mixture. 0 for one that has no run at present."""
+
+
 class Model(ABC):
     """A deterministic online forecaster for one site.
 
@@ -134,6 +150,10 @@ class Model(ABC):
     @abstractmethod
     def restore(self, state: Arrays, saved: ModelSpec) -> list[str]:
         """Load into a new model what one with the same step saved, and name what a changed horizon made it reset."""
+
+    def source_records(self, weather: Weather) -> list[SourceRecord]:
+        """None from a model that does not weigh its sources."""
+        return []
 
     def begin_refit(self) -> Arrays | None:
         """The inputs of a refit, if one is due. Asked after each new origin, unless one is under way."""

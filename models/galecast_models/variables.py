@@ -38,7 +38,7 @@ VARIABLES: tuple[Variable, ...] = (
     ),
     Variable(
         "wind_speed_spread", "m/s", 0, 150, "m/s: the standard deviation of the speeds of an ensemble's members",
-        r"wind_speed_spread",
+        r"wind_speed(?:_\d+m)?_spread",
     ),
     Variable("temperature", "°C", -100, 70, "°C", r"(?:air_)?temperature|temperatur|temp|tmp|t", ("K", 150)),
     Variable(
@@ -47,6 +47,10 @@ VARIABLES: tuple[Variable, ...] = (
     ),
     # Weather models report supersaturation.
     Variable("humidity", "%", 0, 150, "% relative humidity", r"(?:relative_?)?humidity|rh|r"),
+    Variable(
+        "power_kw", "kW", -1e10, 1e10, "Someone else's forecast of the site's power.",
+        r"(?:forecast_)?power(?:_forecast)?(?:_[kmg]w)?",
+    ),
 )  # fmt: skip
 
 WIND = ("wind_speed", "wind_direction", "wind_u", "wind_v")
@@ -59,3 +63,8 @@ def scalar_names() -> tuple[str, ...]:
 
 def has_wind(names: Container[str]) -> bool:
     return "wind_speed" in names or ("wind_u" in names and "wind_v" in names)
+
+
+def is_forecast(names: Container[str]) -> bool:
+    """Whether these variables are enough for a run."""
+    return has_wind(names) or "power_kw" in names

@@ -24,7 +24,7 @@ TRAINING_DAYS = 8
 @cache
 def farm_steps(spec=SPEC, days=TRAINING_DAYS + 8):
     """An observation and the weather known then, for each step."""
-    runs, steps = Runs(spec), []
+    runs, steps = Runs(spec, CAPACITY_KW), []
     for message in synthetic_farm(days=days, step=timedelta(seconds=spec.step_s)):
         if isinstance(message, WeatherRun):
             runs.add(message)

@@ -13,6 +13,7 @@ from galecast_models.interface import (
     ModelSpec,
     Observation,
     Prediction,
+    SourceRecord,
     Weather,
 )
 from galecast_models.state import ArrayState, nest, pack_scalars, part, unpack_scalars
@@ -51,7 +52,7 @@ class Tlgp(Model):
         self._history = History(spec)
         self._watch = FlatWatch(spec)
         self._blend = Blend(self._anchors)
-        self._weather_only = WeatherOnly(spec.step_s)
+        self._weather_only = WeatherOnly(spec.step_s, self._anchors.farthest)
         self._resample = Resampler(spec.quantiles)
         self._origin = self._newest = self._readings = 0
         self._climate = self._history.climate()
@@ -102,13 +103,15 @@ class Tlgp(Model):
 
     def forecast(self, weather: Weather) -> Prediction:
         outlook, horizon = self._outlook(weather), self.spec.horizon
-        quantiles = self._quantiles
-        if quantiles is None:
+        if self._quantiles is None:
             quantiles = self._predict(outlook, self._origin + 1, horizon)
+        else:
+            quantiles = self._weather_only.temper(self._quantiles[:horizon], outlook.span(self._origin + 1, horizon), 1)
         warming_up = self._readings * self.spec.step_s < WARM_UP_S
-        return Prediction(
-            *self._resample(quantiles[:horizon]), warming_up, wind_speed=outlook.wind(self._origin + 1, horizon)
-        )
+        return Prediction(*self._resample(quantiles), warming_up, wind_speed=outlook.wind(self._origin + 1, horizon))
+
+    def source_records(self, weather: Weather) -> list[SourceRecord]:
+        return self._weather_stage.records(weather, self._origin, 1 + self.spec.horizon)
 
     def begin_refit(self) -> Arrays | None:
         return self._log.begin_refit(self._local)
@@ -175,10 +178,10 @@ class Tlgp(Model):
         """Measure the local GP's residuals from this outlook, if they were measured from another."""
         end = self._newest + 1 - outlook.first
         count = min(end, self._history.readings.shape[1])
-        if count > 0 and outlook.table[end - 1, ROOT] != self._newest_root:
+        if count > 0 and outlook.table.item(end - 1, ROOT) != self._newest_root:
             roots = np.sqrt(self._history.readings[READ_POWER, -count:])
             self._local.revise(roots - outlook.table[end - count : end, ROOT])
-            self._newest_root = outlook.table[end - 1, ROOT]
+            self._newest_root = outlook.table.item(end - 1, ROOT)
 
     def _append(self, step: int, power: float, wind_speed: float, expected: Floats) -> bool:
         """Learn the newest reading, and say whether it is to be trusted."""
@@ -208,9 +211,10 @@ class Tlgp(Model):
 
     def _predict(self, outlook: Outlook, first: int, count: int) -> Floats:
         """The quantiles for `count` steps from `first`."""
-        if self._newest >= outlook.first and first - self._newest <= self._day:
-            return self._blended(outlook, first, count).quantiles
-        return self._weather_only.predict(outlook.span(first, count))
+        ahead, lead = outlook.span(first, count), first - self._newest
+        if self._newest >= outlook.first and lead <= self._day:
+            return self._weather_only.temper(self._blended(outlook, first, count).quantiles, ahead, lead)
+        return self._weather_only.predict(ahead)
 
     def _blended(self, outlook: Outlook, first: int, count: int) -> BlendedForecast:
         ahead, lead = outlook.span(first, count), first - self._newest

@@ -90,7 +90,10 @@ def backtest(
                 cases[replay.model] = replay.run(every_s, since, listeners, advance)
             reporter.say(replay.summary())
         first = cases[replays[0].model]
-        scores = {name: score(own, None if own is first else first) for name, own in cases.items()}
+        scores = {
+            name: score(own, None if own is first else first, replay.site.source_records())
+            for replay, (name, own) in zip(replays, cases.items(), strict=True)
+        }
         summary = (*files.summary(), *(line for replay in replays for line in replay.summary()))
         result = BacktestResult(files.site_id, files.site.capacity_kw, files.site.step_s, since, summary, scores)
         if page:

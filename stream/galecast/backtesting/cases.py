@@ -11,7 +11,7 @@ from galecast.files.series import Integers
 from galecast.settings.site import SiteSettings
 from galecast_models.interface import HOUR_S, Floats, ModelSpec
 
-_HEADLINE_HOURS = (1, 2, 4, 12, 24, 48, 72)
+_HEADLINE_HOURS = (1, 2, 4, 12, 24, 48, 72, 120, 168)
 
 
 class Leads(NamedTuple):

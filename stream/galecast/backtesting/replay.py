@@ -17,9 +17,10 @@ from galecast.files.arrivals import SiteFiles
 from galecast.messages.forecast import Flag, Forecast
 from galecast.messages.inputs import Message, Tick
 from galecast.times import from_epoch
+from galecast_models.variables import has_wind
 
 _PROGRESS_EVERY = 256
-_SUPPLIED_BY = {"nwp": "nwp (weather forecasts, from --nwp)", "wind_speed": "wind_speed (measured, in the SCADA file)"}
+_SUPPLIED_BY = {"nwp": "nwp (forecasts of wind, from --nwp)", "wind_speed": "wind_speed (measured, in the SCADA file)"}
 
 
 @dataclass
@@ -38,7 +39,8 @@ class Replay:
         """Fails at once, and not after the models before it have run."""
         self.site = Site(self.files.site_id, self.files.site.model_copy(update={"model": self.model}))
         speeds = self.files.scada.fields.get("wind_speed") if self.files.scada else None
-        has = {"nwp": self.files.nwp is not None, "wind_speed": speeds is not None and not np.isnan(speeds).all()}
+        has_nwp = self.files.nwp is not None and has_wind(self.files.nwp.fields)
+        has = {"nwp": has_nwp, "wind_speed": speeds is not None and not np.isnan(speeds).all()}
         if lacking := [_SUPPLIED_BY[name] for name in self.site.model.needs if not has[name]]:
             raise InputError(f"the model {self.model} needs what this site lacks: {' and '.join(lacking)}")
 

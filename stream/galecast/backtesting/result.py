@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from galecast.backtesting.scoring import Scores
-from galecast.backtesting.tables import comparison_table, detail_table, lead_table, limit_table
+from galecast.backtesting.tables import comparison_table, detail_table, lead_table, limit_table, source_table
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,5 @@ def tables(result: BacktestResult) -> list[Table]:
     if not first.leads:
         return []
     main = [comparison_table(result.models)] if others else [lead_table(first), detail_table(first)]
-    return [*main, limit_table(result.models)] if first.limits else main
+    limits = [limit_table(result.models)] if first.limits else []
+    return [*main, *limits, *(source_table(scores) for scores in result.models.values() if scores.sources)]

@@ -1,14 +1,16 @@
 """Every score of one model. Each is in % of capacity unless its name says otherwise."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from galecast.backtesting.cases import Cases
 from galecast_models import scores
-from galecast_models.interface import Floats
+from galecast_models.interface import Floats, Quantity, SourceRecord
 from galecast_models.quantiles import at_scores
 
 _OVERALL_HOURS = 24
@@ -97,6 +99,23 @@ class LimitScores:
 
 
 @dataclass(frozen=True)
+class SourceScores:
+    """The record of one source's wind, or of its forecast of power."""
+
+    source: str
+    quantity: Quantity
+    days: float
+    nrmse: float
+    """Of the power that the model makes of it alone."""
+    weight: float
+    """Its share of the mixture, in %."""
+
+    @classmethod
+    def of(cls, record: SourceRecord) -> Self:
+        return cls(record.source, record.quantity, record.days, 100 * record.nrmse, 100 * record.weight)
+
+
+@dataclass(frozen=True)
 class Scores:
     """All the scores of one model."""
 
@@ -105,9 +124,11 @@ class Scores:
     overall: PointScores | None
     """Over each hourly lead to 24 h."""
     limits: tuple[LimitScores, ...]
+    sources: tuple[SourceScores, ...] = ()
+    """As they stood at the last reading, by falling weight."""
 
 
-def score(cases: Cases, first: Cases | None = None) -> Scores:
+def score(cases: Cases, first: Cases | None = None, sources: Iterable[SourceRecord] = ()) -> Scores:
     """`first` is another model's forecasts from the same origins."""
     leads = [lead for lead in cases.leads.headline if not np.isnan(cases.outcome(lead)).all()]
     hourly = [lead for hour, lead in cases.leads.hourly.items() if hour <= _OVERALL_HOURS]
@@ -116,6 +137,7 @@ def score(cases: Cases, first: Cases | None = None) -> Scores:
         tuple(_lead(cases, lead, first) for lead in leads),
         point_scores(cases, hourly, first) if any(not np.isnan(cases.outcome(h)).all() for h in hourly) else None,
         tuple(filter(None, limits)),
+        tuple(map(SourceScores.of, sources)),
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from rich import box
 from rich.table import Table
+from rich.text import Text
 
 from galecast.backtesting.scoring import DieboldMariano, IntervalScores, LeadScores, LimitScores, PointScores, Scores
 from galecast.times import format_duration
@@ -73,6 +74,15 @@ def limit_table(models: Mapping[str, Scores]) -> Table:
     for limits in zip(*(scores.limits for scores in models.values()), strict=True):
         for name, limit in zip(models, limits, strict=True):
             table.add_row(f"{limit.first_hour} to {limit.last_hour}h", name, *_verdict(limit))
+    return table
+
+
+def source_table(scores: Scores) -> Table:
+    title = "Sources at the last reading. RMSE is of the power made from each alone, in % of capacity"
+    table = _table(title, ["source", "forecasts"], ["days", "RMSE", "weight"])
+    for each in scores.sources:
+        figures = number(each.days, ".0f"), number(each.nrmse), number(each.weight, ".0f", "%")
+        table.add_row(Text(each.source), each.quantity.replace("_", " "), *figures)
     return table
 
 

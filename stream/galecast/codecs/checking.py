@@ -41,7 +41,8 @@ def to_message(feed: Feed, document: object) -> Message:
 def checked(model: type[Reading | Signal | Schedule | WeatherRun], document: dict[str, Any]) -> Message:
     """Raises `Rejected`, which names the first thing wrong."""
     try:
-        return model.model_validate(document)
+        message: Message = model.__pydantic_validator__.validate_python(document)  # `model_validate`, less its checks
+        return message
     except ValidationError as error:
         first = error.errors(include_url=False, include_input=False)[0]
     place = ".".join(map(str, first["loc"]))

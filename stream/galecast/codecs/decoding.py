@@ -84,7 +84,9 @@ class Decoder:
             raise Rejected(Reason.TOMBSTONE, "the record has no value")
         if len(value) > MAX_MESSAGE_BYTES:
             raise Rejected(Reason.TOO_LARGE, f"{len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-        wire_format = next(candidate for candidate in self._formats if candidate.claims(value))
+        for wire_format in self._formats:
+            if wire_format.claims(value):
+                break
         try:
             return unwrap(wire_format.read(value))
         except Rejected as rejected:

@@ -6,7 +6,7 @@ from galecast.engine.scada.measurement import HIGHEST_POWER
 from galecast.engine.site import Site
 from galecast.messages.doubts import Doubt, DoubtKind
 from galecast.messages.inputs import Reading
-from galecast_models.interface import HOUR_S
+from galecast_models.interface import FIELD, HOUR_S
 
 A_THOUSANDTH = HIGHEST_POWER / 1000  # of capacity: all that MW can reach when it is read as kW
 # The rest are assumed.
@@ -20,7 +20,7 @@ _PLAINLY_RUNNING = 0.05  # of capacity
 
 def unit_doubts(site: Site, reading: Reading) -> list[Doubt]:
     """Ask when `reading` has become the origin."""
-    found = (_power_is_tiny(site), _wind_is_huge(site), _ceiling_is_tiny(site, reading))
+    found = (_power_is_tiny(site), _wind_is_huge(site), _ceiling_is_tiny(site, reading), _forecast_is_tiny(site))
     return [doubt for doubt in found if doubt is not None]
 
 
@@ -37,6 +37,19 @@ def _power_is_tiny(site: Site) -> Doubt | None:
         return None
     found = f"Power stays at or under {np.nanmax(power_kw):.4g} kW, at a site of {site.settings.capacity_kw:,.0f} kW"
     return Doubt(DoubtKind.POWER_UNIT, f"{found}. If it is in MW, set power_unit, or send kW.")
+
+
+def _forecast_is_tiny(site: Site) -> Doubt | None:
+    recent, weather, capacity_kw = site.recent, site.runs.weather, site.settings.capacity_kw
+    if not recent.power_kw[-1] > _PLAINLY_RUNNING * capacity_kw:
+        return None
+    for source, power in zip(weather.sources, weather.values[..., FIELD["power"]], strict=True):
+        if power[recent.origin - weather.start] > 0 and (most := np.nanmax(power)) <= A_THOUSANDTH:
+            found = (
+                f'The power forecast of "{source}" stays at or under {most * capacity_kw:.4g} kW while the site runs'
+            )
+            return Doubt(DoubtKind.POWER_UNIT, f"{found}. If it is in MW, set power_unit, or send kW.")
+    return None
 
 
 def _wind_is_huge(site: Site) -> Doubt | None:

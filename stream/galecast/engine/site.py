@@ -25,7 +25,7 @@ from galecast.messages.inputs import Average, Message, Reading, Tick, WeatherRun
 from galecast.settings.site import SiteSettings
 from galecast.times import format_duration, format_time, from_epoch
 from galecast_models.fallback import fallback_prediction
-from galecast_models.interface import Arrays, Floats
+from galecast_models.interface import Arrays, Floats, SourceRecord
 from galecast_models.state import nest, part
 
 
@@ -36,7 +36,7 @@ class Site:
         self.id = site_id
         self.settings = settings
         self.spec = settings.spec
-        self.runs = Runs(self.spec)
+        self.runs = Runs(self.spec, settings.capacity_kw)
         self.recent = RecentReadings(self.spec)
         self.model = GuardedModel(settings.model, self.spec)
         self.skill = LiveSkill(self.spec)
@@ -72,9 +72,15 @@ class Site:
         return min(begun, default=origin + 1 if origin else None)
 
     def missing_inputs(self) -> tuple[str, ...]:
-        """What the model needs and the site now lacks: NWP ahead, or measured wind in the last day."""
-        present = {"nwp": self.runs.cover(self.recent.origin)[0], "wind_speed": (self.recent.wind_speed >= 0).any()}
-        return tuple(name for name in self.model.needs if not present[name])
+        """What the model needs and the site now lacks: NWP wind ahead, or measured wind in the last day."""
+        speeds = {
+            "nwp": self.runs.speeds(self.recent.origin + 1, self.spec.horizon),
+            "wind_speed": self.recent.wind_speed,
+        }
+        return tuple(name for name in self.model.needs if np.isnan(speeds[name]).all())
+
+    def source_records(self) -> list[SourceRecord]:
+        return self.model.source_records(self.runs.weather)
 
     def apply(self, message: Message) -> list[Forecast]:
         """Take in a message and return the forecasts to publish, or raise `Rejected` and change nothing."""

@@ -75,5 +75,5 @@ def read_site_files(
         del files
     if nwp:
         accounts.append(Account(NWP_SECTION, nwp))
-        runs = read_nwp(accounts[-1], site_id, site.placed_nwp_file, readings)
+        runs = read_nwp(accounts[-1], site_id, site, readings)
     return SiteFiles(site_id, site, readings, runs, accounts)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from galecast.messages.inputs import Reading, WeatherRun
 from galecast.times import from_epoch
 from galecast_models.interface import Floats
+from galecast_models.variables import is_forecast
 
 Integers: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -76,5 +77,5 @@ class NwpSeries:
             for start in range(first, end, _PART_LENGTH):
                 rows = slice(start, min(start + _PART_LENGTH, end))
                 known = {name: _nullable(v[rows]) for name, v in self.fields.items() if not np.isnan(v[rows]).all()}
-                if "wind_speed" in known or {"wind_u", "wind_v"} <= known.keys():  # a part may be all null tail
+                if is_forecast(known):  # a part may be all null tail
                     yield WeatherRun.model_validate({**run, "time": _instants(self.time[rows]), **known})

@@ -22,7 +22,7 @@ _SITE = r"(wind ?)?(site|plant|farm|park|asset|station|location|facility)( ?(id|
 _TAG = r"(tag|point|signal|metric|item|node|datapoint)( ?(id|name|path))?|name|path"
 _ISSUE = r"(issued?|run|init|initialization|reference|ref|base|analysis|model run)( (at|time|date|ts))?"
 _POWER_UNITS = {"kW": 1.0, "MW": 1e3, "W": 1e-3}
-_UNIT_KEYS = {"speed": "speed_unit", "temperature": "temperature_unit", "pressure": "pressure_unit"}
+_UNIT_KEYS = {quantity: f"{quantity}_unit" for quantity in ("speed", "temperature", "pressure", "power")}
 _GOOD = ("192", "good", "true", "ok")
 _HUB_M = 100
 _MOST_NAMES = 20
@@ -153,7 +153,9 @@ class Proposal:
                     and path not in times
                     and re.fullmatch(rf"(?:{variable.aliases})(_?\d+(_?m)?)?", "_".join(words_of(name)))
                 ):
-                    self._guess(variable.name, path, "there are several" if variable.name in self.table else "")
+                    key = variable.name.removesuffix("_kw")
+                    doubt = "it must be a forecast, and not what was measured" if key == "power" else ""
+                    self._guess(key, path, "there are several" if key in self.table else doubt)
                     if not unit and variable.other_unit and max(numbers_in(values)) > variable.other_unit[1]:
                         unit = unit_named(variable.other_unit[0])
                     if unit and unit.quantity in _UNIT_KEYS:

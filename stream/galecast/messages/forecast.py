@@ -102,12 +102,16 @@ class Forecast:
     def to_json(self) -> bytes:
         """The message as it is published."""
         message: dict[str, object] = {"schema": SCHEMA}
-        for field in fields(self):
-            if (value := getattr(self, field.name)) is not None or field.default is not None:
-                message[field.name] = value
-        return orjson.dumps(message, default=_as_object, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+        for name, is_optional in _FIELDS:
+            if (value := getattr(self, name)) is not None or not is_optional:
+                message[name] = value
+        return orjson.dumps(message, default=_as_object, option=_OPTIONS)
+
+
+_FIELDS = [(field.name, field.default is None) for field in fields(Forecast)]
+_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
 
 
 def _as_object(value: Any) -> object:
     """What orjson leaves to us: a named tuple, or an array that is not contiguous."""
-    return value._asdict() if isinstance(value, tuple) else value.tolist()  # type: ignore[attr-defined]
+    return dict(zip(value._fields, value, strict=True)) if isinstance(value, tuple) else value.tolist()  # type: ignore[attr-defined]

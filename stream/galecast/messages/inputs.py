@@ -16,7 +16,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from galecast.times import from_epoch
-from galecast_models.variables import VARIABLES, Variable, has_wind
+from galecast_models.variables import VARIABLES, Variable, is_forecast
 
 MAX_RUN_LENGTH = 2500  # 16 days at 10 minutes, and within the size limit however its numbers are written
 MAX_PERIODS = 1000
@@ -166,10 +166,12 @@ if not TYPE_CHECKING:  # a type checker cannot follow fields that come from a ta
 
 
 class WeatherRun(_Run):
-    """One NWP run, or any part of one. It needs `wind_speed`, or both `wind_u` and `wind_v`."""
+    """One NWP run, or any part of one. It needs `wind_speed`, both `wind_u` and `wind_v`, or `power_kw`."""
 
     model_config = ConfigDict(
-        json_schema_extra={"anyOf": [{"required": ["wind_speed"]}, {"required": ["wind_u", "wind_v"]}]}
+        json_schema_extra={
+            "anyOf": [{"required": ["wind_speed"]}, {"required": ["wind_u", "wind_v"]}, {"required": ["power_kw"]}]
+        }
     )
     kind = "run"
 
@@ -184,10 +186,10 @@ class WeatherRun(_Run):
         return "default" if value is None else value
 
     @model_validator(mode="after")
-    def _has_wind_and_is_not_ragged(self) -> Self:
+    def _is_a_forecast_and_is_not_ragged(self) -> Self:
         given = {name: series for name in _SERIES if (series := getattr(self, name)) is not None}
-        if not has_wind(given):
-            raise ValueError("a run needs wind_speed, or both wind_u and wind_v")
+        if not is_forecast(given):
+            raise ValueError("a run needs wind_speed, both wind_u and wind_v, or power_kw")
         for name, series in given.items():
             if len(series) != len(self.time):
                 raise ValueError(f"{name} has {len(series)} values for {len(self.time)} times")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from galecast.engine.forecast.guard import load_model
 from galecast.errors import InputError
-from galecast.metrics import Metrics
+from galecast.metrics import ProcessMetrics
 from galecast.settings.loading import Settings, load_settings
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ async def follow_settings(
     asked: asyncio.Event,
     running: Settings,
     adopt: Callable[[Settings], Awaitable[None]],
-    metrics: Metrics,
+    metrics: ProcessMetrics,
 ) -> None:
     """Load the file when it has changed and then stood still, or when `asked` is set.
 
@@ -53,7 +53,7 @@ async def _reload(
     path: Path | None,
     running: Settings,
     adopt: Callable[[Settings], Awaitable[None]],
-    metrics: Metrics,
+    metrics: ProcessMetrics,
     *,
     was_asked: bool,
 ) -> Settings:

@@ -7,7 +7,7 @@ Listing the fleet reads summaries alone.
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, compress
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
@@ -109,6 +109,7 @@ def read_detail(view: bytes) -> Detail:
                 for source, row in zip(curves["sources"], curves["nwp"], strict=True)
             ],
             "skill": curves["skill"],
+            "sources": curves.get("records", []),  # absent from an older worker's view
         },
     )
 
@@ -131,6 +132,7 @@ def _curves(site: Site, skill: list[Skill]) -> bytes:
     """Series that begin a day before the origin. NWP goes on to the end of the horizon."""
     recent, weather, capacity_kw = site.recent, site.runs.weather, site.settings.capacity_kw
     nwp = weather.span(recent.origin + 1 - recent.length, recent.length + site.spec.horizon)[..., FIELD["wind_speed"]]
+    has_wind = [not np.isnan(speeds).all() for speeds in weather.values[..., FIELD["wind_speed"]]]
     leads_s = site.skill.leads * site.spec.step_s
     worth_drawing = leads_s >= min(HOUR_S, leads_s[-1])
     curves = {
@@ -139,8 +141,13 @@ def _curves(site: Site, skill: list[Skill]) -> bytes:
         "wind": _pack(recent.wind_speed, _SPEED_UNITS),
         "leads_s": leads_s[worth_drawing],
         "earlier": _pack(site.skill.past_medians_kw(recent.origin)[worth_drawing], _POWER_UNITS / capacity_kw),
-        "sources": weather.sources,
-        "nwp": _pack(nwp, _SPEED_UNITS),
+        "sources": list(compress(weather.sources, has_wind)),
+        "nwp": _pack(nwp[has_wind], _SPEED_UNITS),
+        "records": [
+            each._asdict()
+            | {"days": round(each.days, 1), "nrmse": round(each.nrmse, 4), "weight": round(each.weight, 3)}
+            for each in site.source_records()
+        ],
         "skill": skill,
     }
     return orjson.dumps(curves, option=orjson.OPT_SERIALIZE_NUMPY)

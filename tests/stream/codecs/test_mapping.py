@@ -326,3 +326,10 @@ def test_a_tag_that_never_comes_is_doubted():
 
 def test_debeziums_decimal_of_variable_scale():
     assert Desk(scada={}).one(OWN | {"power_kw": {"scale": 1, "value": "WtM="}}).power_kw == 2325.1
+
+
+def test_a_vendors_forecast_of_power_is_mapped_in_its_unit():
+    desk = Desk(nwp={"time": "blocks.end", "power": "blocks.p50", "power_unit": "MW"})
+    sent = {"site": "north", "issued_at": NOW.isoformat(), "blocks": [{"end": NOW.isoformat(), "p50": "41.25"}]}
+    run = desk.one(sent, feed="nwp")
+    assert (run.power_kw, run.wind_speed) == ([41_250], None)

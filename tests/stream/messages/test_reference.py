@@ -13,7 +13,10 @@ REFERENCE = (Path(__file__).parents[3] / "docs" / "messages.md").read_text(encod
 
 
 def test_the_examples_are_valid():
-    reading, schedule, run, forecast = (text.encode() for text in re.findall(r"```json\n(.*?)```", REFERENCE, re.S))
+    reading, schedule, run, vendors, forecast = (
+        text.encode() for text in re.findall(r"```json\n(.*?)```", REFERENCE, re.S)
+    )
+    assert decode("nwp", vendors).power_kw == [38000, 39500]
     parsed = [decode("scada", reading), decode("scada", schedule), decode("nwp", run)]
     assert [type(message) for message in parsed] == [Reading, Schedule, WeatherRun]
     assert ForecastMessage.model_validate_json(forecast).site == "north"

@@ -74,7 +74,8 @@ def test_nwp_goes_first_on_a_tie_of_timestamps(rig):
     rig.configure(["north"], {"partitions": 1})
     run, *readings = synthetic_farm(days=0.1)
     rig.publish([])
-    rig.produce([as_record(message, timestamp=1_900_000) for message in [*readings, run]])
+    sent_ms = int(1000 * time.time())  # retention would soon delete older records
+    rig.produce([as_record(message, timestamp=sent_ms) for message in [*readings, run]])
     rig.start()
     rig.assert_exactly_once([run, *readings])
 

@@ -8,14 +8,15 @@ from urllib.parse import quote
 import pytest
 from playwright.sync_api import expect
 
+from galecast.engine.site import Site
 from galecast.messages.forecast import Flag
-from galecast.messages.inputs import Reading
+from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.site import SiteSettings
 from galecast.times import format_time
 from galecast.web.fleet import Fleet
 from galecast.web.view import site_view
 from tests.support.browser import DESKTOP, PHONE, chromium
-from tests.support.farm import CAPACITY_KW, STEP
+from tests.support.farm import CAPACITY_KW, STEP, synthetic_farm
 from tests.support.kafka_rig import Rig, as_record
 from tests.support.kafka_rig import fleet as fleet_messages
 from tests.support.needs import wait_for
@@ -230,3 +231,20 @@ def test_a_doubt_is_shown_as_text(visit, site):
         page = visit(served.url)
         expect(page.locator("#messages li").first).to_have_text(f"Input may be misread. {text}")
         expect(page.locator("#state")).to_have_text("Degraded")
+
+
+def test_each_source_is_shown_with_its_record_and_weight(visit):
+    site = Site("north", SETTINGS)
+    for message in synthetic_farm(days=2):
+        site.apply(message)
+        if isinstance(message, WeatherRun):
+            power_kw = [CAPACITY_KW / 2] * len(message.time)
+            site.apply(WeatherRun(**dict(message) | {"source": MARKUP_NAME, "wind_speed": None, "power_kw": power_kw}))
+    records = site.source_records()
+    with serving(fleet_of(north=site_view(site))) as served:
+        page = visit(served.url)
+        expect(page.locator("#sources tbody td:first-child")).to_have_text(["default", MARKUP_NAME])
+        expect(page.locator("#sources tbody td:nth-child(2)")).to_have_text(["Wind", "Power"])
+        expect(page.locator("#sources tbody td:nth-child(4)")).to_have_text([f"{r.nrmse:.1%}" for r in records])
+        expect(page.locator("#sources tbody td:last-child")).to_have_text([f"{r.weight:.0%}" for r in records])
+        expect(page.locator("#wind .legend")).not_to_contain_text(MARKUP_NAME)

@@ -5,7 +5,12 @@ import numpy as np
 from galecast_models.interface import DAY_S, HOUR_S, ModelSpec
 
 # All assumed.
-_ANCHOR_MINUTES = (5, 10, 20, 30, 45, 60, 90, 120, 180, 240, 360, 540, 720, 1080, 1440, 2160, 2880, 3600, 4320)
+_ANCHOR_MINUTES = (
+    *(5, 10, 20, 30, 45, 60, 90),
+    *(60 * hours for hours in (2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 60, 72, 96, 120, 168, 240)),
+)
+_WEATHER_SYSTEM_S = 3 * DAY_S  # errors further apart than this have little in common, whatever the lead
+_STALE_HOURS, _STALE_SHARES = (24, 240), (0, 0.85)  # how much of a weather model's skill has gone at those leads
 _CASES_PER_LEAD = 4  # origins closer together than a quarter of the lead tell much the same story
 _DRIFT_S = 3 * HOUR_S  # over which a drift within the newest step falls to 1/e
 
@@ -22,7 +27,7 @@ class Anchors:
         self.strides = np.clip(self.leads // _CASES_PER_LEAD, 1, spec.steps(HOUR_S))
         """Each anchor learns from one origin in so many."""
         self.case_days = self.strides * spec.step_s / DAY_S
-        self.overlaps = np.maximum(self.leads / self.strides, 1)
+        self.overlaps = np.maximum(np.minimum(self.leads, spec.steps(_WEATHER_SYSTEM_S)) / self.strides, 1)
         """How many of an anchor's cases are under way at once, and so share their errors."""
         self.farthest = self.reach + spec.steps(DAY_S)
         positions = np.interp(np.arange(self.farthest + 1), self.leads, np.arange(len(self)))
@@ -30,6 +35,8 @@ class Anchors:
         """For each lead: the anchor before it, plus how far it is toward the next. It stays under the last's index."""
         self.fading = np.exp(-(np.arange(self.farthest + 1) - 1) * spec.step_s / _DRIFT_S)
         """For each lead: how much is left of a drift."""
+        self.staleness = np.interp(np.arange(self.farthest + 1) * spec.step_s / HOUR_S, _STALE_HOURS, _STALE_SHARES)
+        """For each lead: how far the climate is a better guess than the weather."""
 
     def __len__(self) -> int:
         return len(self.leads)

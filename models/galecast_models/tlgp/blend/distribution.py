@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from galecast_models.compiled import compiled
+from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import Floats
 from galecast_models.quantiles import bracket, probability_masses
 from galecast_models.state import AnchoredState
@@ -20,21 +20,27 @@ _TAIL_POINTS = 8  # at which `mean_above` reads the distribution
 
 # All tuned.
 LEVELS = 6  # knots from calm to rated power, evenly spaced in √power
-PRIOR_CASES = 25.0  # independent cases that the logistic shape is worth
+PRIOR_CASES = 10.0  # independent cases that the first shape is worth
+SKEW, SYMMETRIC_POWER = 0.8, 0.4  # in that shape, the tail away from the nearer bound is the longer
+BEYOND_BOUND = 0.1  # how much is learnt from a quantile that lies beyond a bound, so that it can come back
 MEMORY_DAYS = 40.0
-TRACKING_PER_DAY = 0.06  # of an interval's width, for a day of misses one standard deviation from their due rate
-NARROWEST, WIDEST = -0.3, 0.5  # the most that tracking may change an interval's width, as a share of it
+TRACKING_PER_DAY = (
+    0.01  # of a quantile's distance from the median, for a day of misses one standard deviation from their due rate
+)
+NARROWEST, WIDEST = -0.3, 0.5  # the most that tracking may change that distance, as a share of it
 _MOST_SPARSE = 30.0  # spreads. Keeps one wild value from throwing the outermost quantiles far
 
 
 class ErrorQuantiles(AnchoredState):
-    """Stochastic Newton steps on the pinball loss. On top, an interval widens after a miss and narrows after a hit."""
+    """Stochastic Newton steps on the pinball loss. On top, a quantile moves out after a miss and in after a hit."""
 
     _saved = ("_shapes", "_counts", "_stretches")
 
     def __init__(self, anchors: Anchors) -> None:
         distributions = (len(anchors), 2)  # without weather and with it
-        self._shapes = np.tile(_LOGISTIC, (*distributions, LEVELS, 1))
+        levels = np.linspace(0, 1, LEVELS)[:, None] ** 2
+        skewed = _LOGISTIC + SKEW * (SYMMETRIC_POWER - levels) * np.abs(_LOGISTIC)
+        self._shapes = np.tile(skewed, (*distributions, 1, 1))
         self._counts = np.zeros((*distributions, LEVELS))
         self._stretches = np.zeros((*distributions, len(PROBABILITIES)))
         self._kept = 1 - anchors.case_days / MEMORY_DAYS
@@ -75,25 +81,28 @@ def _knot(centre: float) -> tuple[int, float]:
     return int(place), place - int(place)
 
 
-@compiled
+@vectorised
 def _predict(shapes: Floats, stretches: Floats, summary: Floats, positions: Floats) -> Floats:
-    quantiles = np.empty((len(summary), len(PROBABILITIES)))
+    quantiles, one = np.empty((len(summary), len(PROBABILITIES))), np.uint64(1)
     for lead in range(len(summary)):
         row, centre, spread = quantiles[lead], summary[lead, CENTRE], summary[lead, SPREAD]
-        anchor, weather = int(positions[lead]), int(summary[lead, HAS_WEATHER])
-        onward, (knot, upward) = positions[lead] - anchor, _knot(centre)
-        for p in range(len(row)):
-            before = (1 - upward) * shapes[anchor, weather, knot, p] + upward * shapes[anchor, weather, knot + 1, p]
-            after = (1 - upward) * shapes[anchor + 1, weather, knot, p] + upward * shapes[
-                anchor + 1, weather, knot + 1, p
-            ]
+        below, upward = _knot(centre)
+        # Unsigned indices spare the check for negative ones.
+        anchor, weather, knot = np.uint64(positions[lead]), np.uint64(summary[lead, HAS_WEATHER]), np.uint64(below)
+        onward = positions[lead] - anchor
+        for p in range(len(PROBABILITIES)):
+            before, after = shapes[anchor, weather, knot, p], shapes[anchor + one, weather, knot, p]
+            before += upward * (shapes[anchor, weather, knot + one, p] - before)
+            after += upward * (shapes[anchor + one, weather, knot + one, p] - after)
             row[p] = centre + spread * (before + onward * (after - before))
-        for p in range(len(row)):
-            stretch = (1 - onward) * stretches[anchor, weather, p] + onward * stretches[anchor + 1, weather, p]
-            row[p] += stretch * (row[p] - row[_MIDDLE])
+        median = row[_MIDDLE]
+        for p in range(len(PROBABILITIES)):
+            stretch = stretches[anchor, weather, p]
+            row[p] += (stretch + onward * (stretches[anchor + one, weather, p] - stretch)) * (row[p] - median)
+        lowest = highest = median
         for out in range(1, _MIDDLE + 1):
-            row[_MIDDLE + out] = max(row[_MIDDLE + out], row[_MIDDLE + out - 1])
-            row[_MIDDLE - out] = min(row[_MIDDLE - out], row[_MIDDLE - out + 1])
+            row[_MIDDLE + out] = highest = max(row[_MIDDLE + out], highest)
+            row[_MIDDLE - out] = lowest = min(row[_MIDDLE - out], lowest)
     return quantiles
 
 
@@ -119,6 +128,8 @@ def _learn_shapes(
             # Power that sits on a bound says nothing about how far beyond it a quantile should be.
             if not (quantile <= power <= 0 or quantile >= power >= 1):
                 step = (probability - (power < quantile)) * min(_SPARSITY[p], _MOST_SPARSE)
+                if not 0 <= quantile <= 1:  # it cannot be missed, so at full weight it would push the others inward
+                    step *= BEYOND_BOUND
                 shape[knot, p] += step * (1 - upward) / (count[knot] + prior_cases[anchor])
                 shape[knot + 1, p] += step * upward / (count[knot + 1] + prior_cases[anchor])
 
@@ -129,22 +140,25 @@ def _track_coverage(
 ) -> None:
     for case, anchor in enumerate(anchors):
         stretch = stretches[anchor, int(summary[case, HAS_WEATHER])]
-        for p in range(_MIDDLE):
-            lower, upper, due = issued[case, p], issued[case, -1 - p], 2 * PROBABILITIES[p]
-            if not (lower <= power <= 0 or upper >= power >= 1):
-                missed = power < lower or power > upper
-                change = tracking[anchor] * (missed - due) / np.sqrt(due * (1 - due))
-                stretch[p] = stretch[-1 - p] = min(max(stretch[p] + change, NARROWEST), WIDEST)
+        for p, due in enumerate(PROBABILITIES):
+            if p != _MIDDLE and 0 < issued[case, p] < 1:
+                excess = ((power <= issued[case, p]) - due) / np.sqrt(due * (1 - due))
+                outward = tracking[anchor] * (excess if p < _MIDDLE else -excess)
+                stretch[p] = min(max(stretch[p] + outward, NARROWEST), WIDEST)
 
 
-@compiled
+@vectorised
 def _resample(quantiles: Floats, below: NDArray[np.int64], shares: Floats, masses: Floats) -> tuple[Floats, Floats]:
-    mean, wanted = np.zeros(len(quantiles)), np.empty((len(below), len(quantiles)))
-    for lead, row in enumerate(quantiles):
-        for p, mass in enumerate(masses):
-            mean[lead] += mass * min(max(row[p], 0.0), 1.0)
-        mean[lead] = min(mean[lead], 1.0)
-        floor = 0.0
-        for out, p in enumerate(below):
-            floor = wanted[out, lead] = min(max(row[p] + shares[out] * (row[p + 1] - row[p]), floor), 1.0)
+    mean, wanted = np.empty(len(quantiles)), np.empty((len(below), len(quantiles)))
+    for lead in range(len(quantiles)):
+        total = 0.0
+        for p in range(len(PROBABILITIES)):
+            total += masses[p] * min(max(quantiles[lead, p], 0.0), 1.0)
+        mean[lead] = min(total, 1.0)
+    floors = np.zeros(len(quantiles))
+    for out in range(len(below)):
+        lower, upper, share = np.uint64(below[out]), np.uint64(below[out] + 1), shares[out]
+        for lead in range(len(quantiles)):
+            value = quantiles[lead, lower] + share * (quantiles[lead, upper] - quantiles[lead, lower])
+            floors[lead] = wanted[out, lead] = min(max(value, floors[lead]), 1.0)
     return mean, wanted

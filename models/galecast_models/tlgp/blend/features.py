@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from galecast_models.compiled import compiled
+from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import Floats
 from galecast_models.tlgp.blend import history
 from galecast_models.tlgp.blend.history import (
@@ -13,6 +13,7 @@ from galecast_models.tlgp.blend.history import (
     OVER_12_H,
     OVER_30_MIN,
     OVER_36_H,
+    OVER_45_DAYS,
     OVER_90_MIN,
     READ_POWER,
     READ_WIND,
@@ -46,6 +47,11 @@ class BlendInputs(NamedTuple):
     outlook_rise_by_present_error: float
     """The more the outlook changes, the less its present error lasts."""
     outlook_smoothing: float
+    outlook_earlier: float
+    outlook_less_root: float
+    """The local GP builds on the square of the outlook's root, and the outlook's own power is a second opinion."""
+    to_climate: float
+    """From the outlook, as far as the weather is stale or has run out."""
     curve_less_outlook: float
     curve_rise: float
     """By the power curve, if the wind keeps its present error."""
@@ -56,6 +62,10 @@ class BlendInputs(NamedTuple):
     to_mean_of_30_min: float
     to_mean_of_90_min_if_gusty: float
     outlook_bias: float
+    present_error_by_size: float
+    """A large error lasts less well than a small one."""
+    outlook_variance: float
+    """The median lies under the mean at part load."""
     outlook_lag: float
     """The weather may be running late."""
     wind_trend_on_curve: float
@@ -81,7 +91,13 @@ class SpreadInputs(NamedTuple):
     departure_from_outlook: float
     expected_wind: float
     direction_change: float
+    direction_sin: float
+    direction_cos: float
     source_disagreement: float
+    ensemble_spread: float
+    outlook_change: float
+    outlook_scatter: float
+    weather_faded: float
     day_sin: float
     day_cos: float
     jumps_of_30_min: float
@@ -92,19 +108,39 @@ class SpreadInputs(NamedTuple):
     measured_wind: float
 
 
-# The coefficients that a new site starts from. The rest start from 0.
-BLEND_PRIOR = {"local_gp": 1.0, "power_drift": 1.0}
-SPREAD_PRIOR = {"centre_variance": 0.45, "jumps_of_30_min": 0.1, "jumps_of_90_min": 0.1, "jumps_of_12_h": 0.1}  # tuned
+# The coefficients that a new site starts from. They are tuned, and the rest start from 0.
+# Saved moments are of the error under these, so to change one that has been released takes a migration.
+BLEND_PRIOR: dict[str, Floats | float] = {
+    "local_gp": 1.0,
+    "power_drift": 1.0,
+    "to_climate": np.array([0.0, 1.0]),  # without weather, where the outlook has already faded, and with it
+}
+SPREAD_PRIOR = {
+    "centre_variance": 0.45,
+    "jumps_of_30_min": 0.1,
+    "jumps_of_90_min": 0.1,
+    "jumps_of_12_h": 0.1,
+    "outlook_change": 0.05,
+    "outlook_scatter": 0.05,
+    "weather_faded": 0.3,
+}
 _BLEND_COLUMNS, _SPREAD_COLUMNS = len(BlendInputs._fields), len(SpreadInputs._fields)
 
 
-@compiled
+@vectorised
 def blend_inputs(
-    ahead: Floats, now: Floats, residuals: Floats, readings: Floats, means: Floats, curve: Floats, fading: Floats
+    ahead: Floats,
+    now: Floats,
+    residuals: Floats,
+    readings: Floats,
+    means: Floats,
+    curve: Floats,
+    fading: Floats,
+    staleness: Floats,
 ) -> Floats:
     """`ahead` and `now` are rows of the outlook, and `residuals` is the local GP's forecast.
 
-    `fading` is how much of a drift is left at each lead.
+    `fading` and `staleness` are those of `Anchors`, from the first lead.
     """
     power, wind = readings[READ_POWER, -1], readings[READ_WIND, -1]
     before = _known(readings[READ_POWER, -2], power)
@@ -123,6 +159,7 @@ def blend_inputs(
         wind_drift_on_curve = _on_curve(curve, wind + _known(readings[history.WIND_DRIFT, -1], 0.0)) - promised
         wind_error = means[history.WIND_ERROR, OVER_30_MIN]
     on_curve_now, week = _on_curve(curve, now[outlook.WIND] + wind_error), means[:, OVER_7_DAYS]
+    climate, error = means[history.POWER, OVER_45_DAYS], power - now[outlook.POWER]
 
     table = np.empty((len(ahead), _BLEND_COLUMNS))
     for lead in range(len(ahead)):
@@ -143,8 +180,11 @@ def blend_inputs(
             to_outlook=to_outlook,
             to_outlook_if_gusty=to_outlook * gustiness,
             outlook_rise=rise * slope,
-            outlook_rise_by_present_error=abs(rise) * (power - now[outlook.POWER]),
+            outlook_rise_by_present_error=abs(rise) * error,
             outlook_smoothing=then[outlook.AROUND] - then[outlook.POWER],
+            outlook_earlier=then[outlook.EARLIER] - then[outlook.POWER],
+            outlook_less_root=then[outlook.POWER] - then[outlook.ROOT] ** 2,
+            to_climate=(then[outlook.KNOWN] * staleness[lead] + then[outlook.FADED]) * (climate - then[outlook.POWER]),
             curve_less_outlook=then[outlook.KNOWN] * (_on_curve(curve, then[outlook.WIND]) - then[outlook.POWER]),
             curve_rise=_on_curve(curve, then[outlook.WIND] + wind_error) - on_curve_now,
             trend=trend,
@@ -154,6 +194,8 @@ def blend_inputs(
             to_mean_of_30_min=means[history.POWER, OVER_30_MIN] - power,
             to_mean_of_90_min_if_gusty=(means[history.POWER, OVER_90_MIN] - power) * gustiness,
             outlook_bias=week[history.ERROR],
+            present_error_by_size=error * abs(error),
+            outlook_variance=then[outlook.POWER] * (1 - then[outlook.POWER]),
             outlook_lag=now[outlook.EARLIER] - now[outlook.POWER],
             wind_trend_on_curve=wind_trend_on_curve,
             wind_anomaly_on_curve=wind_anomaly_on_curve,
@@ -167,12 +209,11 @@ def blend_inputs(
             power_drift_by_level=fading[lead] * power_drift * (power - _MIDDLING_POWER),
             wind_drift_on_curve=fading[lead] * wind_drift_on_curve,
         )
-        for column in range(_BLEND_COLUMNS):
-            table[lead, column] = inputs[column]
+        table[lead] = inputs
     return table
 
 
-@compiled
+@vectorised
 def spread_inputs(ahead: Floats, now: Floats, centres: Floats, readings: Floats, means: Floats) -> Floats:
     jumps_of_30_min = _log_ratio(means, history.JUMP, OVER_30_MIN, _JUMP_FLOOR)
     jumps_of_90_min = _log_ratio(means, history.SCALED_JUMP, OVER_90_MIN, _JUMP_FLOOR)
@@ -192,7 +233,13 @@ def spread_inputs(ahead: Floats, now: Floats, centres: Floats, readings: Floats,
             departure_from_outlook=_DEPARTURE_GAIN * abs(then[outlook.POWER] - centre),
             expected_wind=then[outlook.KNOWN] * (then[outlook.WIND] / _MIDDLING_WIND - 1),
             direction_change=then[outlook.KNOWN] * (_USUAL_ALIGNMENT - alignment),
+            direction_sin=then[outlook.DIRECTION_SIN],
+            direction_cos=then[outlook.DIRECTION_COS],
             source_disagreement=_DISAGREEMENT_GAIN * then[outlook.DISAGREEMENT],
+            ensemble_spread=then[outlook.ENSEMBLE_SPREAD],
+            outlook_change=then[outlook.LOG_CHANGE],
+            outlook_scatter=then[outlook.LOG_SCATTER],
+            weather_faded=then[outlook.LOG_FADED],
             day_sin=then[outlook.DAY_SIN],
             day_cos=then[outlook.DAY_COS],
             jumps_of_30_min=jumps_of_30_min,
@@ -202,8 +249,7 @@ def spread_inputs(ahead: Floats, now: Floats, centres: Floats, readings: Floats,
             power_variance=power_variance,
             measured_wind=measured_wind,
         )
-        for column in range(_SPREAD_COLUMNS):
-            table[lead, column] = inputs[column]
+        table[lead] = inputs
     return table
 
 
@@ -224,7 +270,7 @@ def _log_variance(power: float, floor: float) -> float:
     return float(np.log(power * (1 - power) / _MIDDLING_VARIANCE + floor))
 
 
-@compiled
+@vectorised
 def _on_curve(curve: Floats, speed: float) -> float:
     place = min(max(speed, 0.0), len(curve) - 1.001)
     below = int(place)

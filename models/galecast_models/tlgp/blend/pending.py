@@ -1,6 +1,7 @@
 """Forecasts at the anchor leads that wait for their outcome. Feedback comes a whole lead later, never sooner."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,8 @@ class PendingCases(AnchoredState):
     def __init__(self, anchors: Anchors, **columns: Sequence[str]) -> None:
         """`columns` has the names of the columns of each table of a `BlendedForecast`."""
         self._columns = tuple(f"{table}/{name}" for table in BlendedForecast._fields for name in columns[table])
-        self._table_edges = np.cumsum([0, *(len(columns[table]) for table in BlendedForecast._fields)])
+        edges = accumulate((len(columns[table]) for table in BlendedForecast._fields), initial=0)
+        self._tables = [slice(*pair) for pair in pairwise(edges)]
         self._leads, self._strides = anchors.leads, anchors.strides
         self._ring_edges = np.cumsum([0, *-(-anchors.leads // anchors.strides)])
         self._rows = np.zeros((self._ring_edges[-1], len(self._columns)), np.float32)
@@ -44,8 +46,8 @@ class PendingCases(AnchoredState):
 
     def close(self, step: int) -> tuple[NDArray[np.int64], BlendedForecast]:
         """The anchors that have a forecast for this step, and those forecasts."""
-        anchors, rows = _due(self._target_steps, self._leads, self._strides, self._ring_edges, step)
-        return anchors, BlendedForecast(*_tables(self._rows, rows, self._table_edges))
+        anchors, cases = _due(self._rows, self._target_steps, self._leads, self._strides, self._ring_edges, step)
+        return anchors, BlendedForecast._make([cases[:, table] for table in self._tables])
 
     def save(self) -> Arrays:
         return super().save() | {"columns": pack_names(self._columns)}
@@ -81,28 +83,19 @@ def _open(
 
 @compiled
 def _due(
+    rows: NDArray[np.float32],
     target_steps: NDArray[np.int64],
     leads: NDArray[np.int64],
     strides: NDArray[np.int64],
     ring_edges: NDArray[np.int64],
     step: int,
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    anchors, rows, count = np.empty(len(leads), np.int64), np.empty(len(leads), np.int64), 0
+) -> tuple[NDArray[np.int64], Floats]:
+    anchors, cases, count = np.empty(len(leads), np.int64), np.empty((len(leads), rows.shape[1])), 0
     for anchor, lead in enumerate(leads):
         row = _row(ring_edges, anchor, (step - lead) // strides[anchor])
         if target_steps[row] == step:
-            anchors[count], rows[count] = anchor, row
+            anchors[count] = anchor
+            for column in range(rows.shape[1]):
+                cases[count, column] = rows[row, column]
             count += 1
-    return anchors[:count], rows[:count]
-
-
-@compiled
-def _tables(rows: NDArray[np.float32], chosen: NDArray[np.int64], table_edges: NDArray[np.int64]) -> list[Floats]:
-    tables = []
-    for index in range(len(table_edges) - 1):
-        table = np.empty((len(chosen), table_edges[index + 1] - table_edges[index]))
-        for case, row in enumerate(chosen):
-            for column in range(table.shape[1]):
-                table[case, column] = rows[row, table_edges[index] + column]
-        tables.append(table)
-    return tables
+    return anchors[:count], cases[:count]

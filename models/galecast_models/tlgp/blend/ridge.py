@@ -10,7 +10,7 @@ from galecast_models.interface import Arrays, Floats
 from galecast_models.state import AnchoredState, by_name, pack_names, pairs_by_name, unpack_names
 from galecast_models.tlgp.blend.anchors import Anchors
 
-SOLVE_EVERY = 12  # cases, to save time
+SOLVE_EVERY = 24  # cases, to save time
 _PRIOR_ERROR = "prior_error"
 
 
@@ -114,12 +114,12 @@ def _learn(
             z[i] = inputs[case, i]
             z[size] -= own_prior[i] * z[i]
         for i in range(size + 1):
-            row, weighted = triangle[i * (i + 1) // 2 :], weight * z[i]
-            for j in range(i + 1):
-                row[j] = decay * row[j] + weighted * z[j]
+            start, weighted = np.uint64(i * (i + 1) // 2), weight * z[i]
+            for j in range(np.uint64(i + 1)):
+                triangle[start + j] = decay * triangle[start + j] + weighted * z[j]
         total_weights[own] = decay * total_weights[own] + weight
         cases[own] += 1
-        if cases[own] % SOLVE_EVERY == 0:
+        if int(cases[own]) % SOLVE_EVERY == 0:
             change = _solve(triangle, size, total_weights[own], prior_cases[anchor], input_scale)
             for i in range(size):
                 coefficients[own][i] = own_prior[i] + change[i]

@@ -24,12 +24,13 @@ from galecast_models.tlgp.blend.ridge import Ridge
 from galecast_models.tlgp.weather.outlook import KNOWN
 
 # All tuned, as are the settings of the two regressions.
-HUBER = 1.5  # spreads, beyond which an error pulls no harder
+HUBER = 2.0  # spreads, beyond which an error pulls no harder
 WILDEST = 6.0  # spreads, beyond which an error widens the spread no more
 LEAST_SPREAD, MOST_SPREAD = 0.0005, 0.5  # of capacity
-LEAST_ERROR = 0.05  # of a typical one. Hours of perfect forecasts in a calm would drive the log of the spread to −∞
+LEAST_ERROR = 0.03  # of a typical one. Hours of perfect forecasts in a calm would drive the log of the spread to −∞
 USUAL_SPREAD = 0.1  # of capacity: a case with about this spread has the weight 1
-SPREAD_SOFTENING = 0.01  # of capacity, so that a case in a calm does not outweigh all others
+SPREAD_SOFTENING = 0.004  # of capacity, so that a case in a calm does not outweigh all others
+_GROWTH_HOURS = (72, 240)  # over which the error with weather grows to that without. Assumed
 
 
 class Blend:
@@ -39,13 +40,14 @@ class Blend:
         self._anchors = anchors
         without_weather = _typical_error(anchors.hours, most=0.22, rise_hours=8)
         with_weather = _typical_error(anchors.hours, most=0.15, rise_hours=3)
+        with_weather += np.interp(anchors.hours, _GROWTH_HOURS, (0, 1)) * (without_weather - with_weather)
         self._typical_errors = np.stack((without_weather, with_weather), axis=1)
         centre_prior = dict.fromkeys(BlendInputs._fields, 0.0) | BLEND_PRIOR
         spread_prior = (
             dict.fromkeys(SpreadInputs._fields, 0.0) | SPREAD_PRIOR | {"constant": np.log(self._typical_errors)}
         )
-        self._centre = Ridge(anchors, centre_prior, prior_cases=25, half_life_days=200, input_scale=0.1)
-        self._spread = Ridge(anchors, spread_prior, prior_cases=25, half_life_days=120, input_scale=3.0)
+        self._centre = Ridge(anchors, centre_prior, prior_cases=15, half_life_days=150, input_scale=0.1)
+        self._spread = Ridge(anchors, spread_prior, prior_cases=8, half_life_days=120, input_scale=3.0)
         self._quantiles = ErrorQuantiles(anchors)
         self.pending = PendingCases(
             anchors,
@@ -58,9 +60,10 @@ class Blend:
     def predict(self, ahead: Floats, present: Present, residuals: Floats, curve: Floats, lead: int) -> BlendedForecast:
         """The forecast for these rows of the outlook, the first of which is `lead` steps after the newest reading."""
         now, readings, means = present
-        positions, power = self._anchors.positions[lead : lead + len(ahead)], readings[READ_POWER, -1]
+        positions, power = self._anchors.positions[lead : lead + len(ahead)], readings.item(READ_POWER, -1)
         has_weather = ahead[:, KNOWN]
-        blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve, self._anchors.fading[lead:])
+        by_lead = self._anchors.fading[lead:], self._anchors.staleness[lead:]
+        blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve, *by_lead)
         centres = _centres(power, self._centre.predict(blend_inputs, positions, has_weather))
         spread_inputs = features.spread_inputs(ahead, now, centres, readings, means)
         summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, positions, has_weather))

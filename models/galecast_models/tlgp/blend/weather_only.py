@@ -1,64 +1,121 @@
-"""The distribution of power given the outlook alone, for a site whose last reading is too old to help."""
+"""The distribution of power given the outlook alone, and the site's climate where the weather has run out."""
 
 import numpy as np
 from scipy.special import expit
 
-from galecast_models.compiled import compiled
-from galecast_models.interface import DAY_S, Floats
+from galecast_models.compiled import compiled, vectorised
+from galecast_models.interface import DAY_S, HOUR_S, Floats
 from galecast_models.state import ArrayState
 from galecast_models.tlgp.blend.distribution import PROBABILITIES
-from galecast_models.tlgp.weather.outlook import KNOWN, POWER
+from galecast_models.tlgp.weather.outlook import FADED, KNOWN, LEVEL
 
 # All tuned.
 LEVELS, BINS = 20, 48  # of the outlook and of the outcome. Both crowd toward 0 and 1, where power does
-MEMORY_DAYS = 30.0  # of time spent at each level
-PRIOR_DAYS = 0.3  # that a logistic error about the outlook is worth
-_SCALE_WITHOUT_WEATHER, _SCALE_WITH_WEATHER = 0.17, 0.11  # of capacity, of that error
+MEMORY_DAYS = 15.0  # of time spent at each level
+PRIOR_DAYS, PRIOR_SCALE = 0.6, 0.11  # what a logistic error about the outlook is worth, and its scale in capacity
+_NEIGHBOUR_SHARE = 0.25  # of a level's quantiles, from those on each side
+# The blend's many inputs are mostly noise by these leads, so it takes a second opinion. Later, the weather is staler
+# than any that the histograms have seen.
+_SECOND_OPINION_HOURS, _SECOND_OPINION = (4, 12, 24, 48), (0, 0.25, 0.25, 0)
+# The rest are assumed.
+CLIMATE_MEMORY_DAYS = 90.0
+CLIMATE_PRIOR_DAYS, _CLIMATE_CENTRE, _CLIMATE_SCALE = 4.0, 0.25, 0.2  # a typical farm's, as a logistic in capacity
+_CLIMATE_HOURS = (24, 96)  # over which the newest reading stops mattering
 
 _EDGES = np.sin(np.linspace(0, np.pi / 2, BINS + 1)) ** 2
 
 
 class WeatherOnly(ArrayState):
-    """A histogram of power for each level of the outlook, without weather and with it."""
+    """Histograms of power, in days: one for each level of the outlook, and one of all readings."""
 
-    _saved = ("_days",)
+    _saved = ("_by_level", "_climate")
 
-    def __init__(self, step_s: int) -> None:
+    def __init__(self, step_s: int, farthest: int) -> None:
+        """`farthest` is the longest lead that will be asked for."""
         levels = np.sin(np.linspace(0, np.pi / 2, LEVELS))[:, None] ** 2
-        scales = np.array([_SCALE_WITHOUT_WEATHER, _SCALE_WITH_WEATHER])
-        below = expit((_EDGES[1:-1] - levels) / scales[:, None, None])
-        self._days = PRIOR_DAYS * np.diff(below, prepend=0, append=1)
+        self._by_level = PRIOR_DAYS * _logistic(levels, PRIOR_SCALE)
+        self._climate = CLIMATE_PRIOR_DAYS * _logistic(_CLIMATE_CENTRE, _CLIMATE_SCALE)
         self._step_days = step_s / DAY_S
+        hours = np.arange(farthest + 1) * step_s / HOUR_S
+        self._weather_shares = np.interp(hours, _SECOND_OPINION_HOURS, _SECOND_OPINION)
+        self._climate_shares = np.interp(hours, _CLIMATE_HOURS, (0, 1))
 
     def learn(self, expected: Floats, power: float) -> None:
-        _learn(self._days, expected, power, self._step_days)
+        _learn(self._by_level, self._climate, expected, power, self._step_days)
 
     def predict(self, ahead: Floats) -> Floats:
         """Shape (rows of the outlook, len(PROBABILITIES))."""
-        return _predict(self._days, ahead)
+        nothing, whole = np.zeros((len(ahead), len(PROBABILITIES))), np.ones(len(ahead))
+        return _mix(nothing, self._by_level, self._climate, ahead, whole, whole)
+
+    def temper(self, blended: Floats, ahead: Floats, lead: int) -> Floats:
+        """The blend's quantiles for these rows, the first at `lead`, moved toward `predict` as the lead grows."""
+        shares = self._weather_shares[lead:], self._climate_shares[lead:]
+        return _mix(blended, self._by_level, self._climate, ahead, *shares)
+
+
+def _logistic(centre: Floats | float, scale: float) -> Floats:
+    shares: Floats = np.diff(expit((_EDGES[1:-1] - centre) / scale), prepend=0, append=1)
+    return shares
 
 
 @compiled
-def _place(power: float, intervals: int) -> tuple[int, float]:
-    place = min(np.arcsin(np.sqrt(min(max(power, 0.0), 1.0))) / (np.pi / 2), 0.999999) * intervals
+def _place(level: float) -> tuple[int, float]:
+    place = min(level, 0.999999) * (LEVELS - 1)
     return int(place), place - int(place)
 
 
 @compiled
-def _learn(days: Floats, expected: Floats, power: float, step_days: float) -> None:
-    (below, upward), outcome = _place(expected[POWER], LEVELS - 1), _place(power, BINS)[0]
-    for level, share in ((below, 1 - upward), (below + 1, upward)):
-        histogram = days[int(expected[KNOWN]), level]
-        histogram *= 1 - share * step_days / MEMORY_DAYS
-        histogram[outcome] += share * step_days
+def _count(histogram: Floats, outcome: int, days: float, memory_days: float) -> None:
+    for place in range(BINS):
+        histogram[place] *= 1 - days / memory_days
+    histogram[outcome] += days
 
 
 @compiled
-def _predict(days: Floats, ahead: Floats) -> Floats:
-    quantiles, below_edge = np.zeros((len(ahead), len(PROBABILITIES))), np.zeros(BINS + 1)
-    for lead, expected in enumerate(ahead):
-        below, upward = _place(expected[POWER], LEVELS - 1)
-        for level, share in ((below, 1 - upward), (below + 1, upward)):
-            below_edge[1:] = np.cumsum(days[int(expected[KNOWN]), level])
-            quantiles[lead] += share * np.interp(PROBABILITIES * below_edge[-1], below_edge, _EDGES)
+def _learn(by_level: Floats, climate: Floats, expected: Floats, power: float, step_days: float) -> None:
+    (below, upward), outcome = _place(expected[LEVEL]), int(np.searchsorted(_EDGES[1:-1], power, "right"))
+    _count(climate, outcome, step_days, CLIMATE_MEMORY_DAYS)
+    if expected[KNOWN]:
+        _count(by_level[below], outcome, (1 - upward) * step_days, MEMORY_DAYS)
+        _count(by_level[below + 1], outcome, upward * step_days, MEMORY_DAYS)
+
+
+@vectorised
+def _read_quantiles(histogram: Floats, quantiles: Floats) -> None:
+    total, below, place = histogram.sum(), 0.0, 0
+    for p, probability in enumerate(PROBABILITIES):
+        while below + histogram[place] < probability * total:
+            below, place = below + histogram[place], place + 1
+        within = (probability * total - below) / histogram[place]
+        quantiles[p] = _EDGES[place] + within * (_EDGES[place + 1] - _EDGES[place]) if place else 0.0  # a calm
+
+
+@compiled
+def _smoothed_quantiles(by_level: Floats) -> Floats:
+    own = np.empty((LEVELS, len(PROBABILITIES)))
+    for level in range(LEVELS):
+        _read_quantiles(by_level[level], own[level])
+    smoothed = own.copy()
+    for level in range(1, LEVELS - 1):
+        for p in range(len(PROBABILITIES)):
+            smoothed[level, p] += _NEIGHBOUR_SHARE * (own[level - 1, p] + own[level + 1, p] - 2 * own[level, p])
+    return smoothed
+
+
+@vectorised
+def _mix(
+    blended: Floats, by_level: Floats, climate: Floats, ahead: Floats, weather_shares: Floats, climate_shares: Floats
+) -> Floats:
+    quantiles, table, usual = blended.copy(), _smoothed_quantiles(by_level), np.empty(len(PROBABILITIES))
+    _read_quantiles(climate, usual)
+    for lead in range(len(ahead)):
+        faded = ahead[lead, FADED]
+        from_weather, from_climate = weather_shares[lead] * (1 - faded), climate_shares[lead] * faded
+        if from_weather or from_climate:
+            (below, upward), kept = _place(ahead[lead, LEVEL]), 1 - from_weather - from_climate
+            lower, upper = np.uint64(below), np.uint64(below + 1)
+            for p in range(len(PROBABILITIES)):
+                given_weather = table[lower, p] + upward * (table[upper, p] - table[lower, p])
+                quantiles[lead, p] = kept * blended[lead, p] + from_weather * given_weather + from_climate * usual[p]
     return quantiles

@@ -6,7 +6,7 @@ It models r = √power − the outlook's root, as the square root evens out erro
 import numpy as np
 from scipy.linalg import toeplitz
 
-from galecast_models.compiled import compiled
+from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
 from galecast_models.state import nest, pack_scalars, part, unpack_scalars
 from galecast_models.tlgp.residual.kernel import POINT, SEEN, Hyperparameters, describe
@@ -109,7 +109,7 @@ def _next_row(
         row[last] = UNSEEN_VARIANCE
 
 
-@compiled
+@vectorised
 def _posterior_mean(
     weights: Floats, points: Floats, timed: Floats, slow: Floats, outlook: Floats, first_lead: int
 ) -> Floats:
@@ -121,8 +121,9 @@ def _posterior_mean(
         timed_ahead = timed[age + first_lead :]
         for lead in range(count):
             mean[lead] += weight * timed_ahead[lead]
+        remembered = weight * slow[age] / slow_variance
         for axis in range(_PHI, len(points)):
-            past[axis] += weight * points[axis, i] * slow[age] / slow_variance
+            past[axis] += remembered * points[axis, i]
     for lead in range(count):
         describe(point, outlook[lead])
         for axis in range(_PHI, len(points)):

@@ -2,8 +2,9 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import cho_factor, cho_solve, toeplitz
+from numpy.typing import NDArray
 
+from galecast_models.compiled import vectorised
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
 from galecast_models.optimisers import tlbo
 from galecast_models.state import nest, pack_scalars, part, unpack_scalars
@@ -97,13 +98,40 @@ class MultiStepError:
         spans = sliding_window_view(padded, length)[:: spec.steps(HOUR_S)]
         past, future = spans[:, size - 1 :: -1], spans[:, size - 1 + self._leads]
         usable = np.isfinite(past[:, : int(size * _WHOLE_SHARE)]).all(axis=1) & np.isfinite(future).all(axis=1)
-        self._past, self._future = np.nan_to_num(past[usable]), future[usable]
+        self._past, self._future = np.nan_to_num(past[usable]).T.copy(), future[usable].T.copy()
         self.cases = int(usable.sum())
 
     def __call__(self, hyperparameters: Floats) -> Floats:
         timed, slow = Hyperparameters(*hyperparameters).by_lag(self._hours)
         kernel = timed + slow * self._similarity
-        factor = cho_factor(toeplitz(kernel[: self._size]), lower=True, check_finite=False)
-        gains = cho_solve(factor, kernel[np.arange(self._size)[:, None] + self._leads], check_finite=False)
-        errors: Floats = np.abs(self._past @ gains - self._future).mean(axis=0) + 1e-9
+        errors: Floats = np.abs(_gains(kernel, self._size, self._leads) @ self._past - self._future).mean(axis=1) + 1e-9
         return errors
+
+
+@vectorised
+def _gains(kernel: Floats, size: int, leads: NDArray[np.int64]) -> Floats:
+    """For each lead, the weights of the window's residuals, newest first.
+
+    Levinson and Durbin's recursion gives the best predictor of one step from ever more of the past, and with it solves
+    the Toeplitz system for every lead in O(size²).
+    """
+    gains, backward, variance = np.zeros((len(leads), size)), np.zeros(size), kernel[0]
+    forward, falling = np.zeros(size), kernel[:size][::-1].copy()
+    for order in range(size):
+        lags, reverse = falling[size - 1 - order :], backward[size - order :]  # lags from `order` down to 1
+        for place, lead in enumerate(leads):
+            row, unexplained = gains[place], kernel[order + lead]
+            for i in range(order):
+                unexplained -= row[i] * lags[i]
+            row[order] = newest = unexplained / variance
+            for i in range(order):
+                row[i] -= newest * reverse[i]
+        unexplained = kernel[order + 1]
+        for i in range(order):
+            unexplained -= forward[i] * lags[i]
+        reflection = unexplained / variance
+        for i in range(order):
+            forward[i], reverse[i] = forward[i] - reflection * reverse[i], reverse[i] - reflection * forward[i]
+        forward[order] = backward[size - 1 - order] = reflection
+        variance *= 1 - reflection**2
+    return gains

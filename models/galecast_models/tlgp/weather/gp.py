@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag, cho_factor, cho_solve
 from scipy.special import expit
 
-from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats
+from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, Quantity
 from galecast_models.kernels import squared_exponential
 from galecast_models.state import by_name, pack_scalars, pairs_by_name
 from galecast_models.tlgp.weather.inputs import INPUTS, KERNEL_WIDTHS, LINEAR_INPUTS, typical_inputs
@@ -16,7 +16,8 @@ from galecast_models.tlgp.weather.power_curve import GENERIC_CURVE
 INDUCING_POINTS = 120
 HALF_LIFE_S = 250 * DAY_S
 INDEPENDENT_S = 6 * HOUR_S  # NWP errors last about this long, so this much data counts as one sample
-SIGNAL_VARIANCE = 0.15  # capacity², of power about the generic curve. The noise's variance is learnt
+SIGNAL_VARIANCE = {"wind_speed": 0.15, "power": 0.003}
+"""In capacity²: of power about the generic curve, or about someone else's forecast. The noise's variance is learnt."""
 FIRST_ERROR = 0.15  # of capacity: the noise that is assumed at first, with the weight of one sample
 LEAST_NOISE_RATIO = 0.01  # of the signal's variance
 HUBER = 0.25  # of capacity: a larger error pulls no harder
@@ -34,7 +35,7 @@ BASIS = (
     *LINEAR_INPUTS,
 )
 """The columns of Φ."""
-_UPPER = np.triu(np.ones((len(BASIS), len(BASIS)), bool))
+_UPPER = np.flatnonzero(np.triu(np.ones((len(BASIS), len(BASIS)))))  # places in a flattened matrix
 _WIDTHS = np.array(list(KERNEL_WIDTHS.values()))
 _NEAR_SPEED, _AROUND_SPEED = INPUTS.index("near_speed"), INPUTS.index("around_speed")
 
@@ -48,9 +49,9 @@ class WeatherGp:
     Its mean is a generic power curve, and the NWP speed itself for the wind, so it is usable before any data.
     """
 
-    def __init__(self, step_s: int) -> None:
-        self._step_s = step_s
-        self._gram = np.zeros(_UPPER.sum())  # the upper triangle of ΦᵀΦ
+    def __init__(self, quantity: Quantity, step_s: int) -> None:
+        self._step_s, self._signal_variance = step_s, SIGNAL_VARIANCE[quantity]
+        self._gram = np.zeros(len(_UPPER))  # the upper triangle of ΦᵀΦ
         self._moments = np.zeros((len(BASIS), len(_TARGETS)))  # Φᵀ(y − mean)
         self._weights = np.zeros((len(BASIS), len(_TARGETS)))
         self._squared_error, self._samples = FIRST_ERROR**2, 1.0
@@ -70,13 +71,14 @@ class WeatherGp:
         errors, samples = targets - predicted, weights * self._step_s / INDEPENDENT_S
         weighted = basis.T * (samples * HUBER / np.maximum(np.abs(errors[:, POWER]), HUBER))
         kept = 0.5 ** (weights.sum() * self._step_s / HALF_LIFE_S)
-        self._gram = kept * self._gram + (weighted @ basis)[_UPPER]
+        self._gram = kept * self._gram + (weighted @ basis).take(_UPPER)
         self._moments = kept * self._moments + weighted @ (targets - prior)
         self._squared_error = kept * self._squared_error + samples @ errors[:, POWER] ** 2
         self._samples = kept * self._samples + samples.sum()
-        precision = max(self._squared_error / self._samples / SIGNAL_VARIANCE, LEAST_NOISE_RATIO) * _prior_precision()
-        precision[_UPPER] += self._gram
-        factor = cho_factor(precision, overwrite_a=True, check_finite=False)
+        noise_ratio = max(self._squared_error / self._samples / self._signal_variance, LEAST_NOISE_RATIO)
+        precision = noise_ratio * _prior_precision()
+        precision.reshape(-1)[_UPPER] += self._gram
+        factor = cho_factor(precision.T, lower=True, overwrite_a=True, check_finite=False)
         self._weights = np.ascontiguousarray(cho_solve(factor, self._moments, check_finite=False))
         return errors
 
@@ -104,8 +106,16 @@ def _basis(inputs: Floats) -> Floats:
     speed = (inputs[:, _NEAR_SPEED] + inputs[:, _AROUND_SPEED])[:, None] / 2
     curve = np.hstack((expit((speed - _SIGMOID_SPEEDS) / _SIGMOID_WIDTH), np.ones_like(speed), speed / _SPEED_UNIT))
     steepness = np.exp(-0.5 * ((speed - _STEEPEST_SPEED) / _STEEP_WIDTH) ** 2)
-    kernel = squared_exponential(points, _inducing_points(), _WIDTHS)
-    return np.hstack((kernel, _CURVE_SCALE * curve, _LINEAR_SCALE * steepness * linear))
+    return np.hstack((_kernel(points), _CURVE_SCALE * curve, _LINEAR_SCALE * steepness * linear))
+
+
+def _kernel(points: Floats) -> Floats:
+    """Against the inducing points. −r²/2 is expanded, so that most of the work is one product of matrices."""
+    own, theirs = points / _WIDTHS, _inducing_points() / _WIDTHS
+    exponents: Floats = own @ theirs.T
+    exponents -= 0.5 * (own**2).sum(axis=1)[:, None]
+    exponents -= 0.5 * (theirs**2).sum(axis=1)
+    return np.exp(exponents, out=exponents)
 
 
 @cache

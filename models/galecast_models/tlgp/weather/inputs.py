@@ -5,7 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from galecast_models.interface import DAY_S, FIELD, HOUR_S, Floats
+from galecast_models.compiled import vectorised
+from galecast_models.interface import DAY_S, FIELD, HOUR_S, Floats, Quantity
+from galecast_models.tlgp.weather.power_curve import GENERIC_CURVE
 
 KERNEL_WIDTHS = {
     "near_speed": 5,  # m/s, as are the next four
@@ -40,14 +42,15 @@ _STEADINESS_GAIN = 10  # makes it vary about as much as the speeds beside it do
 _BELL_RADIUS = 2.5  # standard deviations
 
 
-def weather_inputs(fields: Floats, first: int, step_s: int) -> Floats:
+def weather_inputs(fields: Floats, quantity: Quantity, first: int, step_s: int) -> Floats:
     """From a source's fields (steps, fields) to a column for each of `INPUTS`, which is 0 where it is unknown.
 
     NWP gets the timing of a change wrong by hours, so each step is described by the weather around it too. Rows without
-    a speed mean nothing.
+    the quantity mean nothing. A forecast of power is described by the wind that would give it on the generic curve.
     """
     hour = HOUR_S / step_s
-    speed, temperature = fields[:, FIELD["wind_speed"]], fields[:, FIELD["temperature"]]
+    given, temperature = fields[:, FIELD[quantity]], fields[:, FIELD["temperature"]]
+    speed = GENERIC_CURVE.speed_for(given) if quantity == "power" else given
     steps, known = np.arange(len(speed)), np.isfinite(speed)
     near, around, wide = (smooth(speed, hours * hour) for hours in (_NEAR_HOURS, _AROUND_HOURS, _WIDE_HOURS))
     shifts = np.array([_TREND_HOURS, -_TREND_HOURS, *_NEIGHBOUR_HOURS])[:, None] * hour
@@ -105,9 +108,22 @@ def time_of_day(steps: NDArray[np.int64], step_s: int) -> tuple[Floats, Floats]:
 
 def smooth(values: Floats, width: float) -> Floats:
     """A Gaussian average of the values that are known, NaN where the value itself is not."""
-    known, bell = np.isfinite(values), _bell(width)
-    total, weight = (np.convolve(row, bell)[len(bell) // 2 :] for row in (np.where(known, values, 0), 1.0 * known))
-    smoothed: Floats = total[: len(values)] / np.where(known, weight[: len(values)], np.nan)
+    return _average(np.ascontiguousarray(values), _bell(width))
+
+
+@vectorised
+def _average(values: Floats, bell: Floats) -> Floats:
+    radius, smoothed = len(bell) // 2, np.full(len(values), np.nan)
+    padded, known = np.zeros(len(values) + 2 * radius), np.zeros(len(values) + 2 * radius)
+    for step, value in enumerate(values):
+        if not np.isnan(value):
+            padded[radius + step], known[radius + step] = value, 1
+    for step in range(len(values)):
+        if known[radius + step]:
+            total, weight, around, is_known = 0.0, 0.0, padded[step:], known[step:]
+            for offset in range(len(bell)):
+                total, weight = total + bell[offset] * around[offset], weight + bell[offset] * is_known[offset]
+            smoothed[step] = total / weight
     return smoothed
 
 

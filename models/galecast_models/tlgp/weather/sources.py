@@ -1,14 +1,18 @@
-"""A weather GP for each NWP source, and their mixture by each one's record."""
+"""A weather GP for each source's wind and for each forecast of power, and their mixture by each one's record."""
+
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from galecast_models.interface import DAY_S, Arrays, Floats
+from galecast_models.interface import DAY_S, Arrays, Floats, Quantity, SourceRecord
 from galecast_models.state import nest, pack_names, part, unpack_names
 from galecast_models.tlgp.weather.gp import BASIS, POWER, WeatherGp
 
-MOST_REMEMBERED = 12  # sources, after which the one that has been away longest makes room
+# A newcomer takes the place of the predictor that has been away longest, if there are many and it is no longer in use,
+# or if there are too many.
+MANY, TOO_MANY, IN_USE_S = 12, 36, 7 * DAY_S
 # The rest are tuned.
 RECORD_HALF_LIFE_S = 120 * DAY_S
 UNPROVEN_S = DAY_S  # a newcomer starts with this long a record of poor forecasts
@@ -18,20 +22,27 @@ LEAST_EIGENVALUE = 0.02  # of the best source's variance
 LEAST_SHARE = 1e-3  # so that the worst source takes over where it is the only one
 
 
+class Predictor(NamedTuple):
+    """What power is forecast from. A source that sends both wind and power is two of these."""
+
+    source: str
+    quantity: Quantity
+
+
 class Sources:
-    """The GP of each source that has lately been seen, and the record of their errors."""
+    """The GP of each predictor that has lately been seen, and the record of their errors."""
 
     def __init__(self, step_s: int) -> None:
         self._step_s = step_s
-        self._gps: dict[str, WeatherGp] = {}
+        self._gps: dict[Predictor, WeatherGp] = {}
         self._last_seen = np.zeros(0)
         self._products = np.zeros((0, 0))  # Σ eᵢeⱼ of the errors in power, over steps where both had a value
         self._counts = np.zeros((0, 0))
 
-    def learn(self, inputs: dict[str, tuple[Floats, Floats]], targets: Floats, step: int) -> None:
-        """`inputs` has each source's inputs, and a weight for each point: 0 where the source has nothing."""
+    def learn(self, inputs: dict[Predictor, tuple[Floats, Floats]], targets: Floats, step: int) -> None:
+        """`inputs` has each predictor's inputs, and a weight for each point: 0 where it has nothing."""
         inputs = {name: pair for name, pair in inputs.items() if pair[1].any()}
-        for name in inputs:
+        for name in sorted(inputs, key=lambda name: name not in self._gps):  # so that no newcomer ousts one of these
             self._admit(name, step)
         errors, seen = np.zeros((2, len(self._gps), len(targets)))
         for place, (name, gp) in enumerate(self._gps.items()):
@@ -44,10 +55,10 @@ class Sources:
         self._products = kept * self._products + errors @ errors.T
         self._counts = kept * self._counts + together
 
-    def predict(self, name: str, inputs: Floats) -> Floats:
-        return (self._gps.get(name) or WeatherGp(self._step_s)).predict(inputs)
+    def predict(self, name: Predictor, inputs: Floats) -> Floats:
+        return (self._gps.get(name) or WeatherGp(name.quantity, self._step_s)).predict(inputs)
 
-    def shares(self, names: list[str]) -> Floats:
+    def shares(self, names: list[Predictor]) -> Floats:
         """The non-negative mixture with the least error on record. Sources that err alike share one vote."""
         if len(names) == 1:
             return np.ones(1)
@@ -66,24 +77,46 @@ class Sources:
         shares: Floats = weights / weights.sum() + LEAST_SHARE
         return shares
 
+    def records(self, present: list[Predictor]) -> list[SourceRecord]:
+        """Of those that are present or remembered, by falling weight."""
+        shares = self.shares(present) if present else np.zeros(0)
+        weights = dict(zip(present, (shares / shares.sum()).tolist(), strict=True))
+        counts = dict(zip(self._gps, self._counts.diagonal().tolist(), strict=True))
+        errors = dict(
+            zip(self._gps, np.sqrt(self._products.diagonal() / self._counts.diagonal()).tolist(), strict=True)
+        )
+        records = [
+            SourceRecord(
+                *name, counts.get(name, 0) * self._step_s / DAY_S, errors.get(name, np.nan), weights.get(name, 0.0)
+            )
+            for name in sorted({*present, *self._gps})
+        ]
+        return sorted(records, key=lambda record: -record.weight)
+
     def save(self) -> Arrays:
-        names = {"names": pack_names(list(self._gps)), "basis": pack_names(BASIS)}
+        names = {
+            "names": pack_names([name.source for name in self._gps]),
+            "quantities": pack_names([name.quantity for name in self._gps]),
+            "basis": pack_names(BASIS),
+        }
         record = {"last_seen": self._last_seen, "products": self._products, "counts": self._counts}
         gps = nest(**{str(place): gp.save() for place, gp in enumerate(self._gps.values())})
         return names | {name: table.copy() for name, table in record.items()} | gps
 
     def restore(self, state: Arrays) -> None:
         basis = unpack_names(state["basis"])
-        for place, name in enumerate(unpack_names(state["names"])):
-            self._gps[name] = WeatherGp(self._step_s)
+        quantities = cast(tuple[Quantity, ...], unpack_names(state["quantities"]))
+        for place, name in enumerate(map(Predictor, unpack_names(state["names"]), quantities)):
+            self._gps[name] = WeatherGp(name.quantity, self._step_s)
             self._gps[name].restore(part(state, str(place)), basis)
         self._last_seen, self._products, self._counts = (state[n].copy() for n in ("last_seen", "products", "counts"))
 
-    def _admit(self, name: str, step: int) -> None:
+    def _admit(self, name: Predictor, step: int) -> None:
         if name not in self._gps:
-            if len(self._gps) == MOST_REMEMBERED:
+            away_s = (step - self._last_seen.min(initial=step)) * self._step_s
+            if len(self._gps) >= (MANY if away_s > IN_USE_S else TOO_MANY):
                 self._forget(int(self._last_seen.argmin()))
-            self._gps[name] = WeatherGp(self._step_s)
+            self._gps[name] = WeatherGp(name.quantity, self._step_s)
             self._last_seen, self._products, self._counts = (
                 np.pad(table, (0, 1)) for table in (self._last_seen, self._products, self._counts)
             )

@@ -46,7 +46,7 @@ def error_by_lead(models: Mapping[str, Cases]) -> str:
     errors = {name: np.array([error(lead, cases.median(lead)) for lead in leads]) for name, cases in models.items()}
     persistence = np.array([error(lead, first.persistence) for lead in leads])
     hours = np.array(leads) * first.site.step_s / HOUR_S
-    x = axis_from_zero("lead, hours", hours[-1], (0.25, 1, 2, 4, 12))
+    x = axis_from_zero("lead, hours", hours[-1], (0.25, 1, 2, 4, 12, 24, 48))
     chart = Chart("Error by lead", x, axis_from_zero("MAE, % of capacity", np.nanmax([persistence, *errors.values()])))
     chart.line(hours, persistence, "reference", "persistence")
     for place, (name, values) in enumerate(errors.items()):

@@ -181,7 +181,12 @@ class RunMapper(Mapper):
 
     def __init__(self, mapping: NwpMapping, sites: Container[str]) -> None:
         super().__init__("nwp", mapping, sites)
-        units = {"m/s": mapping.speed_unit, "°C": mapping.temperature_unit, "hPa": mapping.pressure_unit}
+        units = {
+            "m/s": mapping.speed_unit,
+            "°C": mapping.temperature_unit,
+            "hPa": mapping.pressure_unit,
+            "kW": mapping.power_unit,
+        }
         given = {own: unit_named(name) for own, name in units.items()}
         self._series = {
             variable.name: _each(self._number(given.get(variable.unit, Unit(variable.unit, "other"))))
@@ -197,7 +202,10 @@ class RunMapper(Mapper):
             "issued_at": self._need(scope, "issued_at", self._time(scope)),
             "time": self._need(scope, "time", _each(self._time(scope))),
         }
-        series = {name: self._may_have(scope, name, convert, name, doubts) for name, convert in self._series.items()}
+        series = {
+            name: self._may_have(scope, name.removesuffix("_kw"), convert, name, doubts)
+            for name, convert in self._series.items()
+        }
         return checked(WeatherRun, fields | series)
 
 

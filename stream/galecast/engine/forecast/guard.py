@@ -5,7 +5,17 @@ import numpy as np
 from galecast.engine.forecast.refit import Refit
 from galecast.errors import InputError
 from galecast_models.compiled import compiled
-from galecast_models.interface import HOUR_S, Arrays, Floats, Model, ModelSpec, Observation, Prediction, Weather
+from galecast_models.interface import (
+    HOUR_S,
+    Arrays,
+    Floats,
+    Model,
+    ModelSpec,
+    Observation,
+    Prediction,
+    SourceRecord,
+    Weather,
+)
 from galecast_models.registry import model_class
 from galecast_models.state import nest, pack_scalars, part
 
@@ -71,6 +81,13 @@ class GuardedModel:
                 self._failed_here = True
             return None
         return prediction
+
+    def source_records(self, weather: Weather) -> list[SourceRecord]:
+        """Empty if the model fails, which its forecasts then count."""
+        try:
+            return self._model.source_records(weather)
+        except Exception:
+            return []
 
     def save(self) -> Arrays:
         inputs, due = ({}, 0) if self.refit is None else (self.refit.inputs, self.refit.due)

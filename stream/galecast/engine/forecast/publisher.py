@@ -88,10 +88,9 @@ class Publisher:
         return (*flags, Flag.FALLBACK) if prediction.fallback else tuple(flags)
 
     def _power(self, rows_kw: Floats) -> Possible:
-        median = len(rows_kw) // 2
-        levels = enumerate(self._settings.levels, start=1)
-        intervals = [Interval(level, rows_kw[median - out], rows_kw[median + out]) for out, level in levels]
-        return Possible(rows_kw[0], rows_kw[median], tuple(intervals))
+        rows, median = list(rows_kw), len(rows_kw) // 2
+        intervals = map(Interval, self._settings.levels, rows[median - 1 : 0 : -1], rows[median + 1 :])
+        return Possible(rows[0], rows[median], tuple(intervals))
 
     def _ramps(self, rows_kw: Floats) -> Ramps:
         span, across_span = self._conditions.ramp_steps, self._conditions.dependence.across_span

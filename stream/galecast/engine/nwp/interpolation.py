@@ -12,7 +12,9 @@ _SPEED, _SIN, _COS, _LEAD = FIELD["wind_speed"], FIELD["direction_sin"], FIELD["
 
 
 @compiled
-def fill_from_run(grid: Floats, first_s: int, step_s: int, issued_s: int, run: Floats) -> tuple[int, int]:
+def fill_from_run(
+    grid: Floats, first_s: int, step_s: int, issued_s: int, run: Floats, power_field: int
+) -> tuple[int, int]:
     """Interpolate a run into the cells of `grid` that are still empty, and return the range of its rows that was used.
 
     `grid` is (steps, fields) from the time `first_s`. `run` has a row per valid time: the time, then every field but
@@ -36,7 +38,7 @@ def fill_from_run(grid: Floats, first_s: int, step_s: int, issued_s: int, run: F
             if np.isnan(grid[row, field]) and not np.isnan(value):
                 grid[row, field] = value
                 low, high = min(low, before), after + 1
-                if field == _SPEED:
+                if field in (_SPEED, power_field) and np.isnan(grid[row, _LEAD]):
                     grid[row, _LEAD] = (time - issued_s) / HOUR_S
     return low, high
 

@@ -16,7 +16,7 @@ from galecast_models.variables import scalar_names
 
 COLUMNS = ("time", "wind_speed", "wind_direction", *scalar_names())
 """The time is in seconds since the epoch."""
-TIME, _SPEED, _DIRECTION = map(COLUMNS.index, ("time", "wind_speed", "wind_direction"))
+TIME, _SPEED, _DIRECTION, POWER_KW = map(COLUMNS.index, ("time", "wind_speed", "wind_direction", "power_kw"))
 VALUES = len(COLUMNS) - 1
 EMPTY = np.empty((0, len(COLUMNS)))
 _HUNDREDTHS = 100

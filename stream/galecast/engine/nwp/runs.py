@@ -15,10 +15,11 @@ from galecast.messages.inputs import WeatherRun
 from galecast_models.interface import DAY_S, FIELD, HOUR_S, NO_WEATHER, Arrays, Floats, ModelSpec, Weather
 from galecast_models.state import pack_names, pack_scalars, unpack_names
 
-MAX_SOURCES = 8
-# Years of runs can wait for their readings, in 12 MB.
+MAX_SOURCES = 16
+# Years of runs can wait for their readings, in 16 MB.
 MAX_HELD_RUNS = 5000
 MAX_HELD_TIMES = 250_000
+MOST_POWER = 2.0  # of capacity. A vendor may know another capacity, but more is another unit or another site
 REACH_S = DAY_S + 6 * HOUR_S  # a day (of late readings behind, of origins ahead) and room for models to smooth
 
 RunsByIssue: TypeAlias = dict[tuple[str, int], Floats]
@@ -28,8 +29,8 @@ RunsByIssue: TypeAlias = dict[tuple[str, int], Floats]
 class Runs:
     """Holds each run back until the origin reaches its issue time, so that arriving early changes nothing."""
 
-    def __init__(self, spec: ModelSpec) -> None:
-        self._spec = spec
+    def __init__(self, spec: ModelSpec, capacity_kw: float) -> None:
+        self._spec, self._capacity_kw = spec, capacity_kw
         self._day, self._reach = spec.steps(DAY_S), spec.steps(REACH_S)
         self._waiting: RunsByIssue = {}
         self._released: RunsByIssue = {}
@@ -46,6 +47,7 @@ class Runs:
         part = run_rows.from_message(message)
         if self._repeats.has(digest := digest_of(*key, part)):
             return
+        _check_power(part[:, run_rows.POWER_KW], self._capacity_kw)
         run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), part)
         _check_limits(self._released, self._waiting | {key: run})
         self._waiting[key] = run
@@ -66,7 +68,7 @@ class Runs:
     def cover(self, origin: int) -> tuple[int, bool]:
         """The issue time of the newest run used over the horizon (0 for none), and whether runs reach its end."""
         first = origin + 1 - self._start
-        return self._newest_issues.item(first), not math.isnan(self._speed.item(first + self._spec.horizon - 1))
+        return self._newest_issues.item(first), self._issues.item(first + self._spec.horizon - 1) > 0
 
     def speed_at(self, step: int) -> float:
         """The sources' mean wind speed, or NaN, from a day before the origin to the end of the horizon."""
@@ -126,9 +128,9 @@ class Runs:
 
     def _build(self, origin: int) -> None:
         self._start = origin - self._reach
-        self.weather, issues = self._interpolate()
-        self._newest_issues = sliding_window_view(issues, self._spec.horizon).max(axis=1).astype(np.int64)
-        speeds = self.weather.span(self._start, len(issues))[..., FIELD["wind_speed"]]
+        self.weather, self._issues = self._interpolate()
+        self._newest_issues = sliding_window_view(self._issues, self._spec.horizon).max(axis=1).astype(np.int64)
+        speeds = self.weather.span(self._start, len(self._issues))[..., FIELD["wind_speed"]]
         with np.errstate(invalid="ignore"):
             self._speed: Floats = np.nansum(speeds, axis=0) / np.isfinite(speeds).sum(axis=0)
 
@@ -138,16 +140,17 @@ class Runs:
         grids = {
             source: self._interpolate_source(source, times) for source in sorted({name for name, _ in self._released})
         }
-        grids = {source: grid for source, grid in grids.items() if not np.isnan(grid[:, FIELD["wind_speed"]]).all()}
+        grids = {source: grid for source, grid in grids.items() if not np.isnan(grid[:, FIELD["lead_hours"]]).all()}
         if not grids:
             return NO_WEATHER, np.zeros(len(times))
         values = np.stack(list(grids.values()))
+        values[..., FIELD["power"]] /= self._capacity_kw
         issues = np.fmax.reduce(times - values[..., FIELD["lead_hours"]] * HOUR_S)
         for grid in values:
             close_seams(grid, self._spec.step_s)
         # A seam takes the issue time of the step before it.
         latest_known = np.maximum.accumulate(np.where(np.isnan(issues), 0, np.arange(len(times))))
-        covered = ~np.isnan(values[..., FIELD["wind_speed"]]).all(axis=0)
+        covered = ~np.isnan(values[..., FIELD["lead_hours"]]).all(axis=0)
         return Weather(self._start, tuple(grids), values), np.where(covered, np.rint(issues[latest_known]), 0)
 
     def _interpolate_source(self, source: str, times: Floats) -> Floats:
@@ -157,13 +160,19 @@ class Runs:
         unclaimed_s = np.full(run_rows.VALUES, times[0])
         for issued_s in sorted(self._issues_of(source), reverse=True):
             run = self._released.pop((source, issued_s))
-            low, high = fill_from_run(grid, int(times[0]), self._spec.step_s, issued_s, run_rows.with_vectors(run))
+            rows = run_rows.with_vectors(run)
+            low, high = fill_from_run(grid, int(times[0]), self._spec.step_s, issued_s, rows, FIELD["power"])
             if (wanted := run_rows.first_value_after(run, unclaimed_s)) is not None:
                 low, high = min(low, max(wanted - 1, 0)), len(run)
             if low < high:
                 self._released[source, issued_s] = run[low:high].copy()
             unclaimed_s = np.maximum(unclaimed_s, run_rows.unbroken_until(run, float(times[-1])))
         return grid
+
+
+def _check_power(power_kw: Floats, capacity_kw: float) -> None:
+    if len(wild := power_kw[np.abs(power_kw) > MOST_POWER * capacity_kw]):
+        raise Rejected(Reason.POWER_OUT_OF_RANGE, f"a forecast of {wild[0]:g} kW for a capacity of {capacity_kw:g} kW")
 
 
 def _check_limits(released: RunsByIssue, waiting: RunsByIssue) -> None:

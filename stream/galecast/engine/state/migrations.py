@@ -90,7 +90,6 @@ _TLGP_RENAMED = {
     "local/likeness": "local/similarity",
     "blend/cases/rows": "blend/pending/rows",
     "blend/cases/targets": "blend/pending/target_steps",
-    "unaided/days": "weather_only/days",
 }
 _FIELDS = {
     "reading": "site time power_kw wind_speed wind_direction turbine available_kw limit_kw backfill",
@@ -129,6 +128,8 @@ def _tlgp_from_1(arrays: Arrays, model: str) -> None:
     arrays |= {f"{model}/{name}": pack_names(columns.split()) for name, columns in _TLGP_COLUMNS.items()}
     arrays |= {f"{model}/{new}": arrays.pop(f"{model}/{old}") for old, new in _TLGP_RENAMED.items()}
     arrays[f"{model}/weather/curve/cut_out_speed"] = np.array(25.0)  # whatever the settings said
+    arrays[f"{model}/weather_only/by_level"] = (histograms := arrays.pop(f"{model}/unaided/days"))[1]
+    arrays[f"{model}/weather_only/climate"] = histograms.sum(axis=(0, 1))
     _split(arrays, f"{model}/clocks", model, "origin newest readings")
     _split(arrays, f"{model}/local/hyperparameters", f"{model}/local/kernel", _KERNEL)
     _split(arrays, f"{model}/log/counts", f"{model}/log", "logged logged_at_refit")
@@ -137,7 +138,9 @@ def _tlgp_from_1(arrays: Arrays, model: str) -> None:
     _split(arrays, f"{model}/watch/run", f"{model}/watch", "level repeats surprising suspect")
     for ridge in (f"{model}/blend/centre", f"{model}/blend/spread"):
         _split(arrays, f"{ridge}/counts", ridge, "total_weights cases", axis=-1)
-    for place in range(len(arrays[f"{model}/weather/sources/last_seen"])):
+    sources = len(arrays[f"{model}/weather/sources/last_seen"])
+    arrays[f"{model}/weather/sources/quantities"] = pack_names(["wind_speed"] * sources)
+    for place in range(sources):
         source = f"{model}/weather/sources/{place}"
         _split(arrays, f"{source}/errors", source, "squared_error samples")
 

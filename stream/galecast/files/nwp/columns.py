@@ -9,7 +9,7 @@ from galecast.files.cells.spellings import is_stamp
 from galecast.files.formats.table import Heading, Table
 from galecast.settings.files import NwpFileSettings
 from galecast.units import split_unit
-from galecast_models.variables import VARIABLES, WIND, has_wind, scalar_names
+from galecast_models.variables import VARIABLES, WIND, has_wind, is_forecast, scalar_names
 
 SECTION = "nwp_file"
 
@@ -58,11 +58,19 @@ def plain_name(text: str) -> str:
 def recognise(text: str) -> Meaning | None:
     for field, pattern in _NAME.items():
         match = pattern.fullmatch(plain_name(text))
+        if field == "power_kw" and not _says_power_forecast(text):
+            continue
         if match and not _NOT_A_MODEL.search(match["model"] or ""):
             height = match["height"] or match["before"]
             model = "" if match["model"] in (None, *_NO_MODEL) else match["model"]
             return Meaning(field, int(height) if height else None, model, int(match["days"] or 0))
     return None
+
+
+def _says_power_forecast(text: str) -> bool:
+    """A column that is only called power is more often what was measured."""
+    unit = split_unit(text)[1]
+    return text == "power_kw" or ("forecast" in plain_name(text) and unit is not None and unit.quantity == "power")
 
 
 def find_issue_column(table: Table, settings: NwpFileSettings) -> Heading | None:
@@ -82,15 +90,16 @@ def find_source_column(table: Table) -> Heading | None:
 def find_weather_columns(table: Table, settings: NwpFileSettings) -> list[tuple[Meaning, Heading]]:
     """Every column that might be used. Which are depends on which turn out to hold values."""
     found = [(meaning, heading) for heading in table.headings if (meaning := recognise(heading.text))]
-    for field, column in (("wind_speed", settings.wind_speed), ("wind_direction", settings.wind_direction)):
-        if column is not None:
-            heading = table.find(column, f"{SECTION}.{field}")
+    for field, key in (("wind_speed", "wind_speed"), ("wind_direction", "wind_direction"), ("power_kw", "power")):
+        if (column := getattr(settings, key)) is not None:
+            heading = table.find(column, f"{SECTION}.{key}")
             meaning = (recognise(heading.text) or Meaning(field, None, "", 0))._replace(field=field)
             found = [*(pair for pair in found if pair[0].field != field), (meaning, heading)]
             if field == "wind_speed":
                 found = [pair for pair in found if pair[0].field not in ("wind_u", "wind_v")]
-    if not has_wind({meaning.field for meaning, _ in found}):
-        raise InputError(f"{table.path} has no column of wind speed: set {SECTION}.wind_speed. {table.inventory()}")
+    if not is_forecast({meaning.field for meaning, _ in found}):
+        advice = f"set {SECTION}.wind_speed, or {SECTION}.power for a forecast of power"
+        raise InputError(f"{table.path} has no column of wind speed: {advice}. {table.inventory()}")
     return found
 
 
@@ -103,9 +112,9 @@ def choose_sources(columns: list[tuple[Meaning, Heading]], hub_height_m: float) 
     for (model, days_old), pairs in groups.items():
         heights = {meaning.height_m for meaning, _ in pairs}
         windy = [h for h in heights if has_wind({meaning.field for meaning, _ in pairs if meaning.height_m == h})]
-        if not windy:
+        if not windy and not any(meaning.field == "power_kw" for meaning, _ in pairs):
             continue
-        height = min(windy, key=lambda h: (abs((h or hub_height_m) - hub_height_m), h or 0))
+        height = min(windy, key=lambda h: (abs((h or hub_height_m) - hub_height_m), h or 0), default=None)
         chosen = {v.field: h for v, h in reversed(pairs) if v.height_m == height and v.field in WIND}
         for field in ("wind_direction", *scalar_names()):
             target = (height or hub_height_m) if field == "wind_direction" else 0

@@ -48,7 +48,7 @@ class NwpFile:
         filled = [pair for pair in found if not all(map(is_missing, extract.cells(pair[1])))]
         self._chosen = choose_sources(filled, settings.hub_height_m)
         if not self._chosen:
-            raise InputError(f"{table.path} has no value of wind speed")
+            raise InputError(f"{table.path} has no value of wind speed or of power")
         if issue and (settings.issued_at or settings.min_lead):
             account.note(f"issue times are from {issue}, and not from the settings")
         if not issue and any(columns.days_old for columns in self._chosen):
@@ -112,8 +112,12 @@ class NwpFile:
         own = find_unit(variable.unit) or Unit(variable.unit, variable.name)
         if own.quantity == "speed" and self._settings.speed_unit:
             return unit_named(self._settings.speed_unit)
+        if own.quantity == "power" and self._settings.power_unit:
+            return unit_named(self._settings.power_unit)
         if heading.unit and heading.unit.quantity == own.quantity:
             return heading.unit
+        if own.quantity == "power":
+            raise InputError(f"{self._extract.path}: {heading} names no unit of power: set {SECTION}.power_unit")
         other, above = variable.other_unit or (own.name, np.inf)
         return unit_named(other) if (values > above).sum() > (values <= above).sum() else own
 
@@ -122,6 +126,8 @@ class NwpFile:
         every_s = int(settings.run_every.total_seconds())
         if columns.days_old:
             self._account.note("each previous_dayN value counts as issued N days before its time")
+            if not settings.delay:
+                self._account.warn(f"the run behind a previous_dayN value came out hours later: set {SECTION}.delay")
             return -((columns.days_old * DAY_S - time) // every_s) * every_s
         if settings.min_lead:
             lead_s = int(settings.min_lead.total_seconds())

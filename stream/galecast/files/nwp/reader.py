@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from galecast.engine.nwp.runs import MAX_HELD_RUNS, MAX_HELD_TIMES
+from galecast.engine.nwp.runs import MAX_HELD_RUNS, MAX_HELD_TIMES, MAX_SOURCES
 from galecast.errors import InputError
 from galecast.files.account import Account, counted, listed, minute
 from galecast.files.formats.content import format_of, read_content
@@ -13,12 +13,14 @@ from galecast.files.formats.opening import open_table
 from galecast.files.formats.table import Table
 from galecast.files.nwp.file import NwpFile
 from galecast.files.nwp.grids import GridPoint
+from galecast.files.nwp.power import check_power
 from galecast.files.rows import Rows, sort_without_repeats, starts_of
 from galecast.files.series import NwpSeries, ScadaSeries
 from galecast.files.times.timeline import order_of_all
 from galecast.messages.clock import CLOCK_TOLERANCE
 from galecast.messages.inputs import MAX_NAME_LENGTH
 from galecast.settings.files import NwpFileSettings
+from galecast.settings.site import SiteSettings
 from galecast.times import format_duration
 from galecast_models.interface import DAY_S, Floats
 
@@ -26,7 +28,8 @@ _REPEATS = "if they are of several models, add a source column; if of several pl
 _STILL_OF_USE_S = 2 * DAY_S  # models look back at the weather of the day before a reading
 
 
-def read_nwp(account: Account, site_id: str, settings: NwpFileSettings, scada: ScadaSeries | None) -> NwpSeries:
+def read_nwp(account: Account, site_id: str, site: SiteSettings, scada: ScadaSeries | None) -> NwpSeries:
+    settings = site.placed_nwp_file
     files = [NwpFile(table, site_id, settings, account) for table in _tables(account, settings)]
     sources: dict[str, int] = {}
     order = order_of_all([file.timeline for file in files])
@@ -35,10 +38,11 @@ def read_nwp(account: Account, site_id: str, settings: NwpFileSettings, scada: S
     rows = rows.skip(unnameable, f"a source of over {MAX_NAME_LENGTH} characters", account)
     ahead = rows.since > time.time() + CLOCK_TOLERANCE.total_seconds()
     rows = rows.skip(ahead, "issued over an hour ahead of the clock", account)
-    rows = sort_without_repeats(rows, [rows.since, rows.group, rows.time], _speed(rows), _REPEATS, account)
+    check_power(rows, site.capacity_kw, scada, account)
+    rows = sort_without_repeats(rows, [rows.since, rows.group, rows.time], _main_value(rows), _REPEATS, account)
     run = np.cumsum(starts_of(rows.since, rows.group)) - 1
-    windless = (np.bincount(run, ~np.isnan(_speed(rows))) == 0)[run]
-    rows, run = rows.skip(windless, "in a run with no wind", account), run[~windless]
+    empty = (np.bincount(run, ~np.isnan(_main_value(rows))) == 0)[run]
+    rows, run = rows.skip(empty, "in a run with no wind or power", account), run[~empty]
     if not len(rows):
         raise InputError(f"{account.name}: no row is usable: {'; '.join(account.problem_lines())}")
     if scada is not None:
@@ -70,16 +74,20 @@ def _tables(account: Account, settings: NwpFileSettings) -> Iterator[Table]:
     yield from point.tables()
 
 
-def _speed(rows: Rows) -> Floats:
+def _main_value(rows: Rows) -> Floats:
+    """The wind speed, or else the power."""
     absent = np.full(len(rows), np.nan)
-    speed, east, north = (rows.fields.get(name, absent) for name in ("wind_speed", "wind_u", "wind_v"))
-    return np.where(np.isnan(speed), np.hypot(east, north), speed)
+    speed, east, north, power = (
+        rows.fields.get(name, absent) for name in ("wind_speed", "wind_u", "wind_v", "power_kw")
+    )
+    speed = np.where(np.isnan(speed), np.hypot(east, north), speed)
+    return np.where(np.isnan(speed), power, speed)
 
 
 def _sum_up(series: NwpSeries, settings: NwpFileSettings, account: Account) -> None:
     names = [series.sources[source] for source in np.unique(series.source)]
     account.headline = (
-        f"NWP {account.name}: {counted(len(series.run_starts()), 'run')} of {listed(names, 8)}, "
+        f"NWP {account.name}: {counted(len(series.run_starts()), 'run')} of {listed(names, MAX_SOURCES)}, "
         f"valid {minute(series.time.min())} to {minute(series.time.max())}"
     )
     delay_s = int(settings.delay.total_seconds())

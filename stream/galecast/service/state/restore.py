@@ -15,7 +15,7 @@ from galecast.errors import InputError, Rejected, SnapshotError
 from galecast.kafka.connection import Connection
 from galecast.kafka.reader import Ends, open_reader
 from galecast.service.state.records import Saved, StoredSite, held_index, is_unrouted, site_of, whole_or_refused
-from galecast.settings.site import SiteSettings
+from galecast.settings.site import PLACE_KEYS, SiteSettings
 
 
 async def read_state(
@@ -60,7 +60,7 @@ async def read_unrouted(connection: Connection, ends: Ends) -> dict[bytes, bytes
 
 def engine_settings(settings: SiteSettings) -> dict[str, Any]:
     """All that shapes a site's state, defaults included, as the JSON values that would set it."""
-    values = settings.model_dump(exclude={"scada_file", "nwp_file"})
+    values = settings.model_dump(exclude={"scada_file", "nwp_file", *PLACE_KEYS})
     return dict(json.loads(json.dumps(values, default=_as_text)))
 
 

@@ -6,13 +6,12 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import cast
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from galecast.errors import GalecastError
-from galecast.metrics import Metrics, WeatherMetrics
+from galecast.metrics import WeatherMetrics
 from galecast.service.reloading import follow_settings
 from galecast.settings.loading import Settings
 from galecast.weather.live.fetcher import Fetcher
@@ -31,7 +30,7 @@ async def fetch_until_stopped(
 ) -> None:
     """`config`, which the settings came from, is read again when it changes or `reload` is set."""
     # Reloading touches only the metrics that both kinds of process have.
-    following = follow_settings(config, reload, settings, fetcher.adopt, cast(Metrics, metrics))
+    following = follow_settings(config, reload, settings, fetcher.adopt, metrics)
     tasks = [asyncio.create_task(work) for work in (stop.wait(), fetcher.run(), following)]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

@@ -11,6 +11,7 @@ const HEADLINE_LEADS_S = [HOUR_S, 4 * HOUR_S, 12 * HOUR_S];
 const HEADLINE_LEVEL = 0.9;
 const WORST_FIRST = Object.keys(STATES);
 
+const cell = (tag, text, attributes) => element(tag, { class: "number", ...attributes }, text);
 const nearest = (items, distance) => items.reduce((best, item) => (distance(item) < distance(best) ? item : best));
 
 export class SitePanel {
@@ -44,6 +45,7 @@ export class SitePanel {
     const earlier = this.#chooseEarlier(detail.curves.earlier);
     for (const [chart, content] of this.#charts) chart.show({ clock, ...content(detail, earlier) });
     showSkill(detail);
+    showSources(detail);
   }
 
   #chooseEarlier(all) {
@@ -107,7 +109,6 @@ function figures({ forecast, power_kw, data_age_s }, clock) {
 }
 
 function showSkill({ forecast, curves: { skill } }) {
-  const cell = (tag, text, attributes) => element(tag, { class: "number", ...attributes }, text);
   const held = forecast.intervals.map((interval) => `In ${level(interval.level)}`);
   const headings = ["Lead", "Error", "Persistence", "Gain", ...held].map((heading) => cell("th", heading));
   const rows = skill.map(({ lead_s, cases, nmae, persistence_nmae, coverage }) => {
@@ -123,4 +124,19 @@ function showSkill({ forecast, curves: { skill } }) {
   fill(find("#skill table"), element("thead", {}, element("tr", {}, ...headings)), element("tbody", {}, ...rows));
   find("#skill table").hidden = !rows.length;
   find("#skill .empty").hidden = Boolean(rows.length);
+}
+
+function showSources({ curves: { sources = [] } }) {
+  const names = ["Source", "Forecasts"].map((heading) => element("th", {}, heading));
+  const headings = [...names, ...["Record", "Error", "Weight"].map((heading) => cell("th", heading))];
+  const rows = sources.map(({ source, quantity, days, nrmse, weight }) =>
+    element(
+      "tr",
+      {},
+      ...[source, quantity === "power" ? "Power" : "Wind"].map((text) => element("td", {}, text)),
+      ...[`${days.toFixed(1)} d`, nrmse == null ? MISSING : percent(nrmse, 1), percent(weight)].map((text) => cell("td", text)),
+    ),
+  );
+  fill(find("#sources table"), element("thead", {}, element("tr", {}, ...headings)), element("tbody", {}, ...rows));
+  find("#sources").hidden = !rows.length;
 }

@@ -67,15 +67,30 @@ def test_quantiles_take_the_shape_of_skewed_errors():
     np.testing.assert_allclose(truth.cdf(quantiles.predict(summary, np.zeros(1))[0]), PROBABILITIES, atol=0.025)
 
 
-def test_the_weather_only_distribution_follows_the_outlook_and_keeps_a_lack_of_weather_apart():
-    weather_only, rows = WeatherOnly(600), np.zeros((3, outlook.HALF_DAY_COS + 1))
-    rows[:, outlook.KNOWN], rows[:, outlook.POWER] = (1, 1, 0), (0.2, 0.8, 0.2)
-    truths = stats.beta(2, 9), stats.beta(7, 2), stats.uniform()
-    for row, truth in zip(rows, truths, strict=True):
-        for power in truth.rvs(6000, random_state=0):
-            weather_only.learn(row, power)
-    for found, truth in zip(weather_only.predict(rows), truths, strict=True):
-        np.testing.assert_allclose(truth.cdf(found), PROBABILITIES, atol=0.025)
+def test_cases_that_sit_on_zero_do_not_lift_the_low_quantiles_of_the_rest():
+    """One shape serves narrow cases, whose low quantiles are above zero, and wide ones, whose are below it."""
+    quantiles, rng, below = ErrorQuantiles(ANCHORS), np.random.default_rng(0), []
+    for spread in rng.choice([0.03, 0.3], 30_000):
+        summary = np.array([[1, 0.2, 0.2, spread]])
+        issued, power = quantiles.predict(summary, np.zeros(1)), 0.2 + spread * rng.logistic() / np.log(4)
+        quantiles.learn(FIRST_ANCHOR, summary, issued, float(np.clip(power, 0, 1)))
+        if spread < 0.1:
+            below.append(power <= issued[0, 2:4])
+    np.testing.assert_allclose(np.mean(below, axis=0), PROBABILITIES[2:4], atol=0.012)
+
+
+def test_the_weather_only_distribution_follows_the_outlook_and_gives_way_to_the_climate():
+    weather_only, rows = WeatherOnly(600, 288), np.zeros((3, len(outlook.COLUMNS)))
+    rows[:, outlook.KNOWN], rows[:, outlook.FADED] = (1, 1, 0), (0, 0, 1)
+    rows[:, outlook.LEVEL] = outlook.level_of(np.array([0.2, 0.8, 0.2]))
+    rng, truths = np.random.default_rng(0), (lambda level: stats.beta(10 * level, 10 * (1 - level)))
+    for level in rng.uniform(0.05, 0.95, 60_000):
+        row = rows[0].copy()
+        row[outlook.LEVEL] = outlook.level_of(level)
+        weather_only.learn(row, rng.beta(10 * level, 10 * (1 - level)))
+    low, high, without = weather_only.predict(rows)
+    np.testing.assert_allclose([truths(0.2).cdf(low), truths(0.8).cdf(high)], [PROBABILITIES] * 2, atol=0.04)
+    np.testing.assert_allclose(without, PROBABILITIES, atol=0.04)
 
 
 def test_a_normal_distribution_is_resampled_exactly():

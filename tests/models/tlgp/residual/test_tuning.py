@@ -1,4 +1,5 @@
 import numpy as np
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from galecast_models.interface import ModelSpec
@@ -42,3 +43,10 @@ def test_a_kernel_that_gains_only_on_the_data_that_it_was_fitted_to_is_not_adopt
 def test_a_log_with_nothing_to_learn_changes_nothing():
     for residuals in (np.full(LOG, np.nan), np.zeros(LOG), wind(0, meter_noise=3)[:100]):
         assert refit(residuals) == Hyperparameters()
+
+
+def test_the_recursion_solves_the_same_system_as_a_factorisation():
+    leads, lags = np.array([1, 6, 24]), np.arange(144 + 24)
+    kernel = sum(Hyperparameters().by_lag(lags / 6))
+    expected = np.linalg.solve(toeplitz(kernel[:144]), kernel[lags[:144, None] + leads])
+    np.testing.assert_allclose(tuning._gains(kernel, 144, leads), expected.T, atol=1e-9)

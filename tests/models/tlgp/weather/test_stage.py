@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from galecast_models.interface import FIELD, ModelSpec, Weather
+from galecast_models.interface import FIELD, NO_WEATHER, ModelSpec, Weather
 from galecast_models.tlgp.weather.gp import POWER, SPEED
-from galecast_models.tlgp.weather.sources import MOST_REMEMBERED
+from galecast_models.tlgp.weather.sources import MANY, TOO_MANY
 from galecast_models.tlgp.weather.stage import WeatherSpan, WeatherStage
 from tests.support.farm import power_share
 
@@ -21,9 +21,9 @@ def red_noise(seed, hours=10):
 WIND = np.abs(8 + 3.5 * red_noise(0, 20))
 
 
-def span(**speeds):
+def span(field="wind_speed", /, **speeds):
     values = np.full((len(speeds), HOURS, len(FIELD)), np.nan)
-    values[..., FIELD["wind_speed"]] = [*speeds.values()]
+    values[..., FIELD[field]] = [*speeds.values()]
     return WeatherSpan(Weather(0, tuple(speeds), values), 0, HOURS, 3600)
 
 
@@ -91,9 +91,23 @@ def test_a_newcomer_earns_its_weight_and_the_other_takes_over_when_it_goes():
     assert power_error(stage, before) < 1.1 * alone
 
 
-def test_sources_that_keep_changing_their_name_do_not_pile_up():
-    stage, sizes = WeatherStage(SPEC), []
-    for day in range(MOST_REMEMBERED + 3):
-        taught(span(**{f"{day:02}": WIND}), stage=stage, days=[day])
-        sizes.append(sum(array.nbytes for array in stage.save().values()))
-    assert sizes[-1] == sizes[MOST_REMEMBERED - 1] > sizes[0]
+@pytest.mark.parametrize(("each_day", "most"), [(1, MANY), (8, TOO_MANY)])
+def test_sources_that_keep_changing_their_name_do_not_pile_up(each_day, most):
+    stage = WeatherStage(SPEC)
+    for day in range(most // each_day + 3):
+        taught(span(**{f"{day} {n}": WIND for n in range(each_day)}), stage=stage, days=[day])
+    assert len(stage.records(NO_WEATHER, 0, 1)) == most
+
+
+def test_a_forecast_of_power_is_only_smoothed_at_first_and_its_bias_is_learnt():
+    vendor = 0.8 * power_share(WIND)
+    weather = span("power", vendor=vendor)
+    assert np.abs(WeatherStage(SPEC).expect(weather, LAST_DAYS)[:, POWER] - vendor[LAST_DAYS]).mean() < 0.04
+    assert power_error(taught(weather), weather) < 0.4 * power_error(WeatherStage(SPEC), weather)
+
+
+def test_a_vendor_who_expects_a_cut_out_does_not_calm_the_storm():
+    values = np.full((1, HOURS, len(FIELD)), np.nan)
+    values[..., FIELD["wind_speed"]], values[..., FIELD["power"]] = 30, 0
+    expected = WeatherStage(SPEC).expect(WeatherSpan(Weather(0, ("both",), values), 0, HOURS, 3600), LAST_DAYS)
+    assert (expected[0, SPEED], expected[0, POWER]) == (pytest.approx(30), pytest.approx(0, abs=0.02))

@@ -35,12 +35,15 @@ def test_the_report_in_chromium_is_whole_and_fetches_nothing(farm, tmp_path):
         assert min(widths) > 50
         verdicts = ["Met" if limit.met else "Not met" for limit in result.models["tlgp"].limits]
         assert (len(verdicts), page.locator(".cards strong").all_inner_texts()[1:]) == (2, verdicts)
+        (source,) = result.models["tlgp"].sources
+        record = page.locator(".panel:has(h3:text('Sources')) td").all_inner_texts()
+        assert record == ["default", "wind speed", f"{source.days:.0f}", f"{source.nrmse:.2f}", "100%"]
         assert f"1 row skipped: unreadable time (line 722: '{MARKUP}')" in page.inner_text("main")
         assert (page.inner_text("h1"), page.locator("img, script").count()) == (f"Backtest of {MARKUP}", 0)
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
 
 
-@pytest.mark.parametrize("horizon", ["10min", "72h"])
+@pytest.mark.parametrize("horizon", ["10min", "10d"])
 @pytest.mark.parametrize(("count", "power"), [(2, "50"), (9, ""), (30, "0"), (500, "100")])
 def test_a_dull_or_tiny_file_still_gives_a_report(tmp_path, horizon, count, power):
     rows = (f"{time},{power},5" for time in wall_clock("2024-03-01", count))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from galecast.engine.scada.dependence import Dependence
+from galecast.messages.inputs import Reading
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 from tests.support.sites import Echo, at, forecast_run, new_site, play, read
 
@@ -16,7 +17,7 @@ def test_ramp_chances_beat_climatology():
     site, farm = new_site(ramp_size=0.25, ramp_span="3h"), synthetic_farm(days=10)
     ramps = [json.loads(forecast)["ramps"] for forecast in play(site, farm)]
     assert (ramps[0]["size_kw"], ramps[0]["span_s"]) == (23_000, 10_800)
-    power = np.array([message.power_kw for message in farm if hasattr(message, "power_kw")])
+    power = np.array([message.power_kw for message in farm if isinstance(message, Reading)])
     origins, leads = np.arange(144, len(power) - 144)[:, None], np.arange(1, 145)
     change = power[origins + leads] - power[origins + leads - 18]
     for direction, happened in (("up", change >= 23_000), ("down", change <= -23_000)):

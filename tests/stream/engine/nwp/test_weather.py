@@ -117,7 +117,7 @@ def test_sources_appear_and_vanish_and_have_a_limit(echo):
         forecast_run(site, 0, [0, 6], 8, source=f"s{source}")
     read(site, 1, 500.0)
     assert len(site.runs.weather.sources) == MAX_SOURCES
-    with pytest.raises(Rejected, match="8 NWP sources"):
+    with pytest.raises(Rejected, match="16 NWP sources"):
         forecast_run(site, 0, [0, 6], 8, source="new")
     read(site, 400, 500.0)
     forecast_run(site, 400, [400, 406], 8, source="new")

@@ -7,6 +7,7 @@ import pytest
 
 from galecast.engine.site import Site
 from galecast.errors import Reason, Rejected
+from galecast.messages.inputs import Reading
 from tests.support.farm import CAPACITY_KW, START, STEP, arrival, synthetic_farm
 from tests.support.sites import at, changed, forecast_run, learnt, new_site, play, read, send, tick
 
@@ -152,7 +153,7 @@ def test_curtailment_that_nobody_declared_is_flagged_and_still_learnt(echo):
         farm, 4 * DAY, 6 * DAY, lambda reading: {"power_kw": min(reading.power_kw, 15_000 + reading.wind_speed)}
     )
     flagged = np.array([b"curtailed" in forecast for forecast in play(site, held)])
-    lost = np.array([a.power_kw - b.power_kw for a, b in zip(farm, held, strict=True) if hasattr(a, "power_kw")])
+    lost = np.array([a.power_kw - b.power_kw for a, b in zip(farm, held, strict=True) if isinstance(a, Reading)])
     assert flagged[lost > 0.25 * CAPACITY_KW].mean() > 0.8
     assert not flagged[lost == 0].any()
     assert not any(np.isnan(seen.power) or seen.censored for seen in learnt(site))

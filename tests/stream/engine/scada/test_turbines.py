@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from galecast.errors import Reason, Rejected
+from galecast.messages.inputs import Reading
 from tests.support.farm import START, STEP, synthetic_farm
 from tests.support.sites import FIRST_STEP, at, learnt, new_site, play, read, tick
 
@@ -22,7 +23,7 @@ def report(site, step, **powers):
 def test_turbine_messages_give_the_forecasts_of_their_sum():
     farm, apart = synthetic_farm(days=0.5, capacity_kw=8000), []
     for message in farm:
-        if not hasattr(message, "power_kw"):
+        if not isinstance(message, Reading):
             apart.append(message)
             continue
         for name, share in (("C", 0.5), ("A", 0.25), ("B", 0.25)):

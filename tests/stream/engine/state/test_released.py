@@ -12,7 +12,10 @@ from galecast.engine.site import Site
 from galecast.engine.state import snapshot
 from galecast.messages.inputs import Reading
 from galecast.settings.site import SiteSettings
+from galecast_models.tlgp.blend.features import SPREAD_PRIOR
 from tests.support.needs import RELEASED
+
+LATER_SPREAD_PRIORS = {1: ("outlook_change", "outlook_scatter", "weather_faded")}
 
 
 def released(number):
@@ -22,7 +25,10 @@ def released(number):
 
 
 @pytest.mark.parametrize("number", range(1, snapshot.FORMAT + 1))
-def test_it_forecasts_as_it_did_and_carries_on(number):
+def test_it_forecasts_as_it_did_and_carries_on(number, monkeypatch):
+    """Inputs that the release lacked are given no weight, so that any difference is one of state."""
+    for name in LATER_SPREAD_PRIORS.get(number, ()):
+        monkeypatch.delitem(SPREAD_PRIOR, name)
     _, site, then = released(number)
     now = json.loads(site.forecast().to_json())
     assert (site.resets, now["origin"], now["flags"]) == ([], then["origin"], then["flags"])

@@ -9,7 +9,7 @@ from galecast.engine.site import Site
 from galecast.engine.state import snapshot
 from galecast.errors import Rejected, SnapshotError
 from galecast.messages.inputs import Reading, WeatherRun
-from galecast.settings.site import MAX_LEVELS, MAX_SCENARIO_VALUES, MAX_TURBINES, SiteSettings
+from galecast.settings.site import MAX_INTERVAL_VALUES, MAX_LEVELS, MAX_SCENARIO_VALUES, MAX_TURBINES, SiteSettings
 from galecast_models.registry import MODEL_NAMES
 from tests.support.farm import CAPACITY_KW, HOUR, START, STEP, synthetic_farm
 from tests.support.sites import at, learnt, new_site, play, read, send
@@ -176,20 +176,21 @@ def noisy_run(rng, issued_at, source, hours):
     return WeatherRun(site="north", source=source, issued_at=issued_at, time=times, **series)
 
 
-def test_the_largest_site_fits_in_kafka_messages():
-    """The longest horizon at the shortest step, with the most levels, scenarios and sources."""
+@pytest.mark.parametrize(("days", "level_count"), [(3, MAX_LEVELS), (10, MAX_INTERVAL_VALUES // (2 * 2880))])
+def test_the_largest_forecasts_fit_in_a_kafka_message(days, level_count):
+    """At the shortest step, with the most levels, scenarios and sources. Snapshots are split, so have no such limit."""
     rng, step, capacity_kw = np.random.default_rng(0), STEP / 2, 9_000_000
-    levels = np.linspace(0.04, 0.99, MAX_LEVELS).tolist()
-    site = new_site(
-        capacity_kw=capacity_kw, step=step, horizon="72h", levels=levels, scenarios=MAX_SCENARIO_VALUES // 864
-    )
-    for reading in synthetic_farm(days=3.2, step=step, capacity_kw=capacity_kw, nwp=False):
+    levels, scenarios = np.linspace(0.04, 0.99, level_count).tolist(), MAX_SCENARIO_VALUES // (288 * days)
+    site = new_site(capacity_kw=capacity_kw, step=step, horizon=f"{days}d", levels=levels, scenarios=scenarios)
+    for reading in synthetic_farm(days=1.2, step=step, capacity_kw=capacity_kw, nwp=False):
         if (reading.time - START) % (12 * HOUR) == step:
             for source in range(MAX_SOURCES):
                 site.apply(noisy_run(rng, reading.time, str(source), 240))
         site.apply(reading.model_copy(update={"available_kw": 0.99 * capacity_kw, "backfill": rng.random() < 0.9}))
+    send(site, time=at(0), schedule=[{"start": at(0), "end": at(2000), "limit_kw": 0.7 * capacity_kw}])
+    assert site.forecast().possible is not None
     assert len(site.forecast().to_json()) < KAFKA_MESSAGE_BYTES
-    assert len(site.save()) < KAFKA_MESSAGE_BYTES
+    assert Site.restore("north", site.settings, site.save()).forecast().to_json() == site.forecast().to_json()
     assert site.model.failures == 0
 
 
@@ -199,7 +200,8 @@ def test_the_largest_site_fits_in_kafka_messages():
         {"turbines": {str(number): 1 for number in range(MAX_TURBINES + 1)}},
         {"levels": np.linspace(0.04, 0.99, MAX_LEVELS + 1).tolist()},
         {"scenarios": MAX_SCENARIO_VALUES // 144 + 1},
-        {"horizon": "73h"},
+        {"horizon": "241h"},
+        {"levels": np.linspace(0.04, 0.99, 13).tolist(), "horizon": "10d"},
         {"horizon": "25min"},
         {"step": "7min"},
         {"ramp_span": "25h"},

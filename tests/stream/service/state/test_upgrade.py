@@ -8,13 +8,21 @@ import numpy as np
 import pytest
 
 from galecast.engine.state.migrations import FORMAT
+from galecast.settings.loading import load_settings
 from tests.support.farm import CAPACITY_KW
+from tests.support.kafka_rig import uninterrupted
 from tests.support.needs import RELEASED
+from tests.support.sites import decode
 
 
 def numbers(forecast):
     bounds = (band[side] for band in forecast["intervals"] for side in ("lower_kw", "upper_kw"))
     return [forecast["mean_kw"], forecast["median_kw"], *bounds]
+
+
+def cold_forecasts(settings, records, site):
+    messages = [decode(role, text.encode()) for role, text in records]
+    return [numbers(json.loads(forecast)) for forecast in uninterrupted(settings, messages)[site]]
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
@@ -43,4 +51,8 @@ def test_it_is_warm_and_publishes_each_origin_once(rig, number):
     for site, expected in released["forecasts"].items():
         assert [(f["origin"], f["flags"]) for f in published[site]] == [(f["origin"], f["flags"]) for f in expected]
         now, then = (list(map(numbers, forecasts)) for forecasts in (published[site], expected))
-        np.testing.assert_allclose(now, then, atol=0.001 * CAPACITY_KW)
+        if number == FORMAT or expected[0]["model"] != "tlgp":
+            np.testing.assert_allclose(now, then, atol=0.001 * CAPACITY_KW)
+        else:  # the model has been improved since, so it is only far nearer than one that starts again
+            cold = cold_forecasts(load_settings(rig.config), released["following"], site)[-len(then) :]
+            assert np.abs(np.subtract(now, then)).mean() < np.abs(np.subtract(cold, then)).mean() / 3
