@@ -7,7 +7,6 @@ peer's pinball loss in % of capacity by lead in seconds, is compared too. The ta
 """
 
 import argparse
-import json
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -42,7 +41,7 @@ def measure(folder: Path, *, ablation: bool, cache: Path | None) -> Measured:
         quantiles=quantiles,
         persistence=farm.power[origins, None],
         peer=cached_peer(farm, cache),
-        reference=reference_pinball(folder / "peer.json", farm),
+        reference=farm.reference_pinball(),
         cold=cold_starts(farm, quantiles),
         without=without,
     )
@@ -55,13 +54,6 @@ def cached_peer(farm: Farm, cache: Path | None) -> Floats:
         cache.mkdir(parents=True, exist_ok=True)
         np.save(path, peer_forecasts(farm, farm.origins()))
     return np.load(path)
-
-
-def reference_pinball(path: Path, farm: Farm) -> Floats:
-    if not path.exists():
-        return np.full(len(farm.leads), np.nan)
-    scores = json.loads(path.read_text())
-    return np.array([scores[str(lead * farm.step_s)]["pinball"] / 100 for lead in farm.leads])
 
 
 def cold_starts(farm: Farm, warm: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A site's folder, the cases that are scored on it, and the product's forecasts for them."""
 
+import json
 import math
 from collections.abc import Iterable
 from contextlib import suppress
@@ -29,6 +30,7 @@ Places = NDArray[np.int64]
 class Farm:
     def __init__(self, folder: Path, **changes: object) -> None:
         self.files = read_site(folder, levels=LEVELS, **changes)
+        self._folder = folder
         self.name, settings = self.files.site_id, self.files.site
         self.step_s, self.day = settings.step_s, DAY_S // settings.step_s
         self.leads = np.unique([settings.spec.steps(hours * HOUR_S) for hours in LEAD_HOURS])
@@ -49,6 +51,13 @@ class Farm:
     def outcomes(self, origins: Places) -> Floats:
         """Shape (origins, leads)."""
         return self.power[origins[:, None] + self.leads]
+
+    def reference_pinball(self) -> Floats:
+        """For each lead, from the site's `peer.json`. NaN if it has none."""
+        if not (path := self._folder / "peer.json").exists():
+            return np.full(len(self.leads), np.nan)
+        scores = json.loads(path.read_text())
+        return np.array([scores[str(lead * self.step_s)]["pinball"] / 100 for lead in self.leads])
 
     def forecasts(self, origins: Places, *, from_day: float = 0, without: Iterable[str] = ()) -> Floats:
         """Quantiles (origins, leads, probabilities) from a site that starts knowing nothing on `from_day`.
