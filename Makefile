@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint soak
+.PHONY: demo test lint compatibility soak
 
 demo: .venv/.demo
 	$(BIN)/galecast demo
@@ -14,6 +14,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+compatibility: .venv/.dev
+	tools/compatibility.sh
 
 soak: .venv/.dev
 	$(BIN)/pytest -m soak -s tests/stream/service

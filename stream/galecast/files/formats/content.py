@@ -128,4 +128,4 @@ def needing_extra(path: Path, extra: str, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"cannot read {path} as {kind}: {error}") from None
+        raise InputError(f"cannot read {path} as {kind}: {str(error) or type(error).__name__}") from None
