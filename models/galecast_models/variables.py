@@ -49,7 +49,7 @@ VARIABLES: tuple[Variable, ...] = (
     Variable("humidity", "%", 0, 150, "% relative humidity", r"(?:relative_?)?humidity|rh|r"),
     Variable(
         "power_kw", "kW", -1e10, 1e10, "Someone else's forecast of the site's power.",
-        r"(?:forecast_)?power(?:_forecast)?(?:_[kmg]w)?",
+        r"(?:forecast_)?(?:wind_)?power(?:_forecast)?(?:_[kmg]w)?",
     ),
 )  # fmt: skip
 

@@ -52,7 +52,7 @@ class Tlgp(Model):
         self._history = History(spec)
         self._watch = FlatWatch(spec)
         self._blend = Blend(self._anchors)
-        self._weather_only = WeatherOnly(spec.step_s, self._anchors.farthest)
+        self._weather_only = WeatherOnly(spec.step_s, self._anchors)
         self._resample = Resampler(spec.quantiles)
         self._origin = self._newest = self._readings = 0
         self._climate = self._history.climate()
@@ -111,7 +111,7 @@ class Tlgp(Model):
         return Prediction(*self._resample(quantiles), warming_up, wind_speed=outlook.wind(self._origin + 1, horizon))
 
     def source_records(self, weather: Weather) -> list[SourceRecord]:
-        return self._weather_stage.records(weather, self._origin, 1 + self.spec.horizon)
+        return self._weather_stage.records(weather, self._origin - self._block, self._block + self.spec.horizon)
 
     def begin_refit(self) -> Arrays | None:
         return self._log.begin_refit(self._local)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import Any
@@ -34,7 +35,12 @@ def to_message(feed: Feed, document: object) -> Message:
     if not isinstance(document, dict):
         raise Rejected(Reason.BAD_FIELD, "a message must be an object")
     if feed == "nwp":
-        return checked(WeatherRun, document)
+        try:
+            return checked(WeatherRun, document)
+        except Rejected as rejected:
+            with suppress(Rejected):  # some feeds of wind have a `power_kw` that is no series, such as the capacity
+                return checked(WeatherRun, document | {"power_kw": None})
+            raise rejected
     return checked(Schedule if "schedule" in document and "power_kw" not in document else Reading, document)
 
 
@@ -53,6 +59,10 @@ def checked(model: type[Reading | Signal | Schedule | WeatherRun], document: dic
 def ignored_fields(document: dict[str, Any], message: Message, taken: frozenset[str] = frozenset()) -> Iterator[Doubt]:
     """Those that look like a field that the message lacks. `taken` were read under another name."""
     model: type = type(message)
+    if model is WeatherRun and not taken and document.get("power_kw") is not None and dict(message)["power_kw"] is None:
+        yield Doubt(
+            DoubtKind.IGNORED_FIELD, 'The field "power_kw" is ignored, as it lacks a number or null for each time.'
+        )
     if model not in _FIELDS or _FIELDS[model].issuperset(document):
         return
     for name in list(document)[:_MOST_FIELDS]:

@@ -1,11 +1,12 @@
-"""Signs in a site's last day that its readings are in another unit than they were taken for."""
+"""Signs that a site's readings, or a forecast of its power, are in another unit than they were taken for."""
 
 import numpy as np
 
+from galecast.engine.nwp.power import is_wild
 from galecast.engine.scada.measurement import HIGHEST_POWER
 from galecast.engine.site import Site
 from galecast.messages.doubts import Doubt, DoubtKind
-from galecast.messages.inputs import Reading
+from galecast.messages.inputs import Reading, WeatherRun
 from galecast_models.interface import FIELD, HOUR_S
 
 A_THOUSANDTH = HIGHEST_POWER / 1000  # of capacity: all that MW can reach when it is read as kW
@@ -22,6 +23,14 @@ def unit_doubts(site: Site, reading: Reading) -> list[Doubt]:
     """Ask when `reading` has become the origin."""
     found = (_power_is_tiny(site), _wind_is_huge(site), _ceiling_is_tiny(site, reading), _forecast_is_tiny(site))
     return [doubt for doubt in found if doubt is not None]
+
+
+def run_doubts(site: Site, run: WeatherRun) -> list[Doubt]:
+    power_kw = np.array(dict(run)["power_kw"] or [], float)
+    if not len(wild := power_kw[is_wild(power_kw, site.settings.capacity_kw)]):
+        return []
+    found = f'"{run.source}" forecast {wild[0]:g} kW, at a site of {site.settings.capacity_kw:,.0f} kW'
+    return [Doubt(DoubtKind.POWER_UNIT, f"{found}. Such values are left out. Check the unit, and send null for none.")]
 
 
 def _power_is_tiny(site: Site) -> Doubt | None:

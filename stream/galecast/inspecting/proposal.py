@@ -146,7 +146,7 @@ class Proposal:
         if source := named(self._leaves, "source|model( name)?|provider"):
             self.table["source"] = source
         for variable in VARIABLES:
-            for path, values in sorted(self._leaves.items(), key=lambda leaf: -abs(_height_m(leaf[0]) - _HUB_M)):
+            for path, values in sorted(self._leaves.items(), key=lambda leaf: _merit(leaf[0])):
                 name, unit = split_unit(path.rpartition(".")[2])
                 if (
                     numbers_in(values)
@@ -158,10 +158,12 @@ class Proposal:
                     self._guess(key, path, "there are several" if key in self.table else doubt)
                     if not unit and variable.other_unit and max(numbers_in(values)) > variable.other_unit[1]:
                         unit = unit_named(variable.other_unit[0])
-                    if unit and unit.quantity in _UNIT_KEYS:
+                    if unit and unit.quantity in _UNIT_KEYS and variable.name != "wind_speed_spread":
                         self.table[_UNIT_KEYS[unit.quantity]] = unit.name
         if "speed_unit" not in self.table:
             self._guess("speed_unit", "m/s", "the field's name does not say")
+        if "power" in self.table and "power_unit" not in self.table:
+            self._guess("power_unit", "kW", "the field's name does not say")
 
     def _propose_time(self, key: str, paths: list[str]) -> None:
         if not paths:
@@ -198,6 +200,11 @@ class Proposal:
         self.table[key] = value
         if doubt:
             self._checks[key] = doubt
+
+
+def _merit(path: str) -> tuple[bool, float]:
+    """Of a field of a run, among others of its kind."""
+    return "forecast" in path.lower(), -abs(_height_m(path) - _HUB_M)
 
 
 def _height_m(path: str) -> int:

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TypeVar
 
-from galecast.engine.doubts import unit_doubts
+from galecast.engine.doubts import run_doubts, unit_doubts
 from galecast.engine.site import Site
 from galecast.engine.state.stored_messages import pack_message
 from galecast.errors import Reason, Rejected
 from galecast.messages.doubts import Doubt
 from galecast.messages.forecast import Forecast
-from galecast.messages.inputs import Message, Reading
+from galecast.messages.inputs import Message, Reading, WeatherRun
 from galecast.metrics import SiteGauges
 from galecast.service.batch import Batch
 from galecast.service.doubt_board import DoubtBoard
@@ -97,6 +97,8 @@ class Sites:
             if has_moved:
                 self.doubt(batch, message, unit_doubts(site, message), site.spec.step_s)
                 self._name_missing_inputs(site)
+        elif isinstance(message, WeatherRun):
+            self.doubt(batch, message, run_doubts(site, message), site.spec.step_s)
         self._note(journalled, taken)
 
     def tick(self, batch: Batch, caught_up_s: float, is_full: Callable[[], bool]) -> None:

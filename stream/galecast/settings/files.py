@@ -78,8 +78,8 @@ class NwpFileSettings(TableSettings):
 
     wind_speed: Column | None = None
     wind_direction: Column | None = None
-    power: Column | None = None
-    """Someone else's forecast of the site's power."""
+    power: Literal[False] | Column | None = None
+    """Someone else's forecast of the site's power. False to read none."""
     power_unit: PowerUnit | None = None
     issued: Column | None = None
     source: Name = "default"

@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from galecast.codecs.decoding import MAX_MESSAGE_BYTES, feed_of
+from galecast.codecs.decoding import MAX_MESSAGE_BYTES, Decoder, feed_of
 from galecast.errors import Reason, Rejected
 from galecast.messages.clock import check_clock
 from galecast.messages.inputs import MAX_PERIODS, MAX_RUN_LENGTH, Reading, Schedule
+from galecast.settings.loading import Settings
 from tests.support.sites import decode
 
 NOW = datetime(2026, 1, 5, 10, 20, tzinfo=UTC)
@@ -141,3 +142,13 @@ def test_any_value_in_any_field_is_read_or_rejected(valid, changes):
 def test_any_damage_to_the_bytes_is_read_or_rejected(valid, place, cut, patch):
     value = dumped(valid[1])
     assert_read_or_rejected(valid[0], value[:place] + patch + value[place + cut :])
+
+
+@pytest.mark.parametrize("power_kw", [8200, [], "n/a"])
+def test_a_run_of_wind_with_a_power_that_is_no_series_is_taken_and_doubted(power_kw):
+    ((run, doubts, *_),) = Decoder(Settings()).decode("nwp", None, dumped(RUN, power_kw=power_kw))
+    assert (run.wind_speed, run.power_kw, ['"power_kw"' in doubt.text for doubt in doubts]) == (
+        RUN["wind_speed"],
+        None,
+        [True],
+    )

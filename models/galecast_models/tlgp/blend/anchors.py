@@ -11,6 +11,7 @@ _ANCHOR_MINUTES = (
 )
 _WEATHER_SYSTEM_S = 3 * DAY_S  # errors further apart than this have little in common, whatever the lead
 _STALE_HOURS, _STALE_SHARES = (24, 240), (0, 0.85)  # how much of a weather model's skill has gone at those leads
+FAR_S = 3 * DAY_S  # from this lead the newest reading tells nothing, and only the weather and the climate are left
 _CASES_PER_LEAD = 4  # origins closer together than a quarter of the lead tell much the same story
 _DRIFT_S = 3 * HOUR_S  # over which a drift within the newest step falls to 1/e
 
@@ -37,6 +38,7 @@ class Anchors:
         """For each lead: how much is left of a drift."""
         self.staleness = np.interp(np.arange(self.farthest + 1) * spec.step_s / HOUR_S, _STALE_HOURS, _STALE_SHARES)
         """For each lead: how far the climate is a better guess than the weather."""
+        self.far = spec.steps(FAR_S)
 
     def __len__(self) -> int:
         return len(self.leads)

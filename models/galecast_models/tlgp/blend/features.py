@@ -135,6 +135,7 @@ def blend_inputs(
     readings: Floats,
     means: Floats,
     curve: Floats,
+    has_weather: Floats,
     fading: Floats,
     staleness: Floats,
 ) -> Floats:
@@ -164,6 +165,8 @@ def blend_inputs(
     table = np.empty((len(ahead), _BLEND_COLUMNS))
     for lead in range(len(ahead)):
         then = ahead[lead]
+        present = has_weather[lead] * (1 - then[outlook.FADED])
+        stale = staleness[lead] if has_weather[lead] else then[outlook.FADED]
         local_gp = min(max(then[outlook.ROOT] + residuals[lead], 0.0), 1.0) ** 2 - power
         to_outlook, rise = then[outlook.POWER] - power, then[outlook.POWER] - now[outlook.POWER]
         day_sin = slope * (then[outlook.DAY_SIN] - now[outlook.DAY_SIN])
@@ -184,8 +187,8 @@ def blend_inputs(
             outlook_smoothing=then[outlook.AROUND] - then[outlook.POWER],
             outlook_earlier=then[outlook.EARLIER] - then[outlook.POWER],
             outlook_less_root=then[outlook.POWER] - then[outlook.ROOT] ** 2,
-            to_climate=(then[outlook.KNOWN] * staleness[lead] + then[outlook.FADED]) * (climate - then[outlook.POWER]),
-            curve_less_outlook=then[outlook.KNOWN] * (_on_curve(curve, then[outlook.WIND]) - then[outlook.POWER]),
+            to_climate=stale * (climate - then[outlook.POWER]),
+            curve_less_outlook=present * (_on_curve(curve, then[outlook.WIND]) - then[outlook.POWER]),
             curve_rise=_on_curve(curve, then[outlook.WIND] + wind_error) - on_curve_now,
             trend=trend,
             trend_by_level=trend * (power - _MIDDLING_POWER),
@@ -214,7 +217,9 @@ def blend_inputs(
 
 
 @vectorised
-def spread_inputs(ahead: Floats, now: Floats, centres: Floats, readings: Floats, means: Floats) -> Floats:
+def spread_inputs(
+    ahead: Floats, now: Floats, centres: Floats, readings: Floats, means: Floats, has_weather: Floats
+) -> Floats:
     jumps_of_30_min = _log_ratio(means, history.JUMP, OVER_30_MIN, _JUMP_FLOOR)
     jumps_of_90_min = _log_ratio(means, history.SCALED_JUMP, OVER_90_MIN, _JUMP_FLOOR)
     jumps_of_12_h = _log_ratio(means, history.SCALED_JUMP, OVER_12_H, _JUMP_FLOOR)
@@ -225,21 +230,23 @@ def spread_inputs(ahead: Floats, now: Floats, centres: Floats, readings: Floats,
     table = np.empty((len(ahead), _SPREAD_COLUMNS))
     for lead in range(len(ahead)):
         then, centre = ahead[lead], centres[lead]
+        present = has_weather[lead] * (1 - then[outlook.FADED])
+        faded = then[outlook.FADED] if has_weather[lead] else then[outlook.LOG_FADED]
         alignment = then[outlook.DIRECTION_SIN] * now[outlook.DIRECTION_SIN]
         alignment += then[outlook.DIRECTION_COS] * now[outlook.DIRECTION_COS]
         inputs = SpreadInputs(
             constant=1.0,
             centre_variance=_log_variance(centre, _CENTRE_FLOOR),
             departure_from_outlook=_DEPARTURE_GAIN * abs(then[outlook.POWER] - centre),
-            expected_wind=then[outlook.KNOWN] * (then[outlook.WIND] / _MIDDLING_WIND - 1),
-            direction_change=then[outlook.KNOWN] * (_USUAL_ALIGNMENT - alignment),
+            expected_wind=present * (then[outlook.WIND] / _MIDDLING_WIND - 1),
+            direction_change=present * (_USUAL_ALIGNMENT - alignment),
             direction_sin=then[outlook.DIRECTION_SIN],
             direction_cos=then[outlook.DIRECTION_COS],
             source_disagreement=_DISAGREEMENT_GAIN * then[outlook.DISAGREEMENT],
             ensemble_spread=then[outlook.ENSEMBLE_SPREAD],
             outlook_change=then[outlook.LOG_CHANGE],
             outlook_scatter=then[outlook.LOG_SCATTER],
-            weather_faded=then[outlook.LOG_FADED],
+            weather_faded=faded,
             day_sin=then[outlook.DAY_SIN],
             day_cos=then[outlook.DAY_COS],
             jumps_of_30_min=jumps_of_30_min,

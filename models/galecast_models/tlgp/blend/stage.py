@@ -29,7 +29,7 @@ WILDEST = 6.0  # spreads, beyond which an error widens the spread no more
 LEAST_SPREAD, MOST_SPREAD = 0.0005, 0.5  # of capacity
 LEAST_ERROR = 0.03  # of a typical one. Hours of perfect forecasts in a calm would drive the log of the spread to −∞
 USUAL_SPREAD = 0.1  # of capacity: a case with about this spread has the weight 1
-SPREAD_SOFTENING = 0.004  # of capacity, so that a case in a calm does not outweigh all others
+SPREAD_SOFTENING = 0.01  # of capacity, so that a case in a calm does not outweigh all others
 _GROWTH_HOURS = (72, 240)  # over which the error with weather grows to that without. Assumed
 
 
@@ -46,8 +46,8 @@ class Blend:
         spread_prior = (
             dict.fromkeys(SpreadInputs._fields, 0.0) | SPREAD_PRIOR | {"constant": np.log(self._typical_errors)}
         )
-        self._centre = Ridge(anchors, centre_prior, prior_cases=15, half_life_days=150, input_scale=0.1)
-        self._spread = Ridge(anchors, spread_prior, prior_cases=8, half_life_days=120, input_scale=3.0)
+        self._centre = Ridge(anchors, centre_prior, prior_cases=35, half_life_days=150, input_scale=0.1)
+        self._spread = Ridge(anchors, spread_prior, prior_cases=18, half_life_days=120, input_scale=3.0)
         self._quantiles = ErrorQuantiles(anchors)
         self.pending = PendingCases(
             anchors,
@@ -61,11 +61,13 @@ class Blend:
         """The forecast for these rows of the outlook, the first of which is `lead` steps after the newest reading."""
         now, readings, means = present
         positions, power = self._anchors.positions[lead : lead + len(ahead)], readings.item(READ_POWER, -1)
-        has_weather = ahead[:, KNOWN]
-        by_lead = self._anchors.fading[lead:], self._anchors.staleness[lead:]
+        # Far ahead the weather fades into the climate, and a change of regression where it ends would be a jump.
+        has_weather = ahead[:, KNOWN].copy()
+        has_weather[max(self._anchors.far - lead, 0) :] = 1
+        by_lead = has_weather, self._anchors.fading[lead:], self._anchors.staleness[lead:]
         blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve, *by_lead)
         centres = _centres(power, self._centre.predict(blend_inputs, positions, has_weather))
-        spread_inputs = features.spread_inputs(ahead, now, centres, readings, means)
+        spread_inputs = features.spread_inputs(ahead, now, centres, readings, means, has_weather)
         summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, positions, has_weather))
         return BlendedForecast(blend_inputs, spread_inputs, summary, self._quantiles.predict(summary, positions))
 

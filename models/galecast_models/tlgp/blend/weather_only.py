@@ -6,21 +6,24 @@ from scipy.special import expit
 from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import DAY_S, HOUR_S, Floats
 from galecast_models.state import ArrayState
+from galecast_models.tlgp.blend.anchors import FAR_S, Anchors
 from galecast_models.tlgp.blend.distribution import PROBABILITIES
-from galecast_models.tlgp.weather.outlook import FADED, KNOWN, LEVEL
+from galecast_models.tlgp.weather.outlook import DISAGREEMENT, FADED, KNOWN, LEVEL, LOG_CHANGE, LOG_SCATTER
 
 # All tuned.
 LEVELS, BINS = 20, 48  # of the outlook and of the outcome. Both crowd toward 0 and 1, where power does
 MEMORY_DAYS = 15.0  # of time spent at each level
 PRIOR_DAYS, PRIOR_SCALE = 0.6, 0.11  # what a logistic error about the outlook is worth, and its scale in capacity
 _NEIGHBOUR_SHARE = 0.25  # of a level's quantiles, from those on each side
+# In a silence, the log of the width moves by this much of each sign of doubt, from what is usual at that level.
+_DISAGREEMENT_GAIN, _CHANGE_GAIN, _SCATTER_GAIN, _LEAST_DISAGREEMENT = 0.12, 0.07, 0.1, 0.01
 # The blend's many inputs are mostly noise by these leads, so it takes a second opinion. Later, the weather is staler
 # than any that the histograms have seen.
 _SECOND_OPINION_HOURS, _SECOND_OPINION = (4, 12, 24, 48), (0, 0.25, 0.25, 0)
 # The rest are assumed.
 CLIMATE_MEMORY_DAYS = 90.0
 CLIMATE_PRIOR_DAYS, _CLIMATE_CENTRE, _CLIMATE_SCALE = 4.0, 0.25, 0.2  # a typical farm's, as a logistic in capacity
-_CLIMATE_HOURS = (24, 96)  # over which the newest reading stops mattering
+_CLIMATE_HOURS = (24, FAR_S / HOUR_S)  # over which the newest reading stops mattering
 
 _EDGES = np.sin(np.linspace(0, np.pi / 2, BINS + 1)) ** 2
 
@@ -28,25 +31,30 @@ _EDGES = np.sin(np.linspace(0, np.pi / 2, BINS + 1)) ** 2
 class WeatherOnly(ArrayState):
     """Histograms of power, in days: one for each level of the outlook, and one of all readings."""
 
-    _saved = ("_by_level", "_climate")
+    _saved = ("_by_level", "_climate", "_doubts")
 
-    def __init__(self, step_s: int, farthest: int) -> None:
-        """`farthest` is the longest lead that will be asked for."""
+    def __init__(self, step_s: int, anchors: Anchors) -> None:
         levels = np.sin(np.linspace(0, np.pi / 2, LEVELS))[:, None] ** 2
         self._by_level = PRIOR_DAYS * _logistic(levels, PRIOR_SCALE)
         self._climate = CLIMATE_PRIOR_DAYS * _logistic(_CLIMATE_CENTRE, _CLIMATE_SCALE)
+        self._doubts = np.zeros((LEVELS, 2))  # the sum of the doubts at each level, and of their days
         self._step_days = step_s / DAY_S
-        hours = np.arange(farthest + 1) * step_s / HOUR_S
+        hours = np.arange(anchors.farthest + 1) * step_s / HOUR_S
         self._weather_shares = np.interp(hours, _SECOND_OPINION_HOURS, _SECOND_OPINION)
         self._climate_shares = np.interp(hours, _CLIMATE_HOURS, (0, 1))
+        self._freshness = 1 - anchors.staleness
 
     def learn(self, expected: Floats, power: float) -> None:
-        _learn(self._by_level, self._climate, expected, power, self._step_days)
+        _learn(self._by_level, self._climate, self._doubts, expected, power, self._step_days)
 
     def predict(self, ahead: Floats) -> Floats:
-        """Shape (rows of the outlook, len(PROBABILITIES))."""
-        nothing, whole = np.zeros((len(ahead), len(PROBABILITIES))), np.ones(len(ahead))
-        return _mix(nothing, self._by_level, self._climate, ahead, whole, whole)
+        """Shape (rows of the outlook, len(PROBABILITIES)), for the steps from the origin on."""
+        usual = np.empty(len(PROBABILITIES))
+        _read_quantiles(self._climate, usual)
+        climate, no_more = np.tile(usual, (len(ahead), 1)), np.zeros(len(ahead))
+        quantiles = _mix(climate, self._by_level, self._climate, ahead, self._freshness[1:], no_more)
+        _widen(quantiles, self._doubts, ahead)
+        return quantiles
 
     def temper(self, blended: Floats, ahead: Floats, lead: int) -> Floats:
         """The blend's quantiles for these rows, the first at `lead`, moved toward `predict` as the lead grows."""
@@ -73,12 +81,35 @@ def _count(histogram: Floats, outcome: int, days: float, memory_days: float) -> 
 
 
 @compiled
-def _learn(by_level: Floats, climate: Floats, expected: Floats, power: float, step_days: float) -> None:
+def _learn(by_level: Floats, climate: Floats, doubts: Floats, expected: Floats, power: float, step_days: float) -> None:
     (below, upward), outcome = _place(expected[LEVEL]), int(np.searchsorted(_EDGES[1:-1], power, "right"))
     _count(climate, outcome, step_days, CLIMATE_MEMORY_DAYS)
     if expected[KNOWN]:
-        _count(by_level[below], outcome, (1 - upward) * step_days, MEMORY_DAYS)
-        _count(by_level[below + 1], outcome, upward * step_days, MEMORY_DAYS)
+        for level, days in ((below, (1 - upward) * step_days), (below + 1, upward * step_days)):
+            _count(by_level[level], outcome, days, MEMORY_DAYS)
+            kept = 1 - days / MEMORY_DAYS
+            doubts[level, 0], doubts[level, 1] = (
+                kept * doubts[level, 0] + days * _doubt(expected),
+                kept * doubts[level, 1] + days,
+            )
+
+
+@compiled
+def _doubt(expected: Floats) -> float:
+    disagreement = _DISAGREEMENT_GAIN * np.log(expected[DISAGREEMENT] + _LEAST_DISAGREEMENT)
+    return float(disagreement + _CHANGE_GAIN * expected[LOG_CHANGE] + _SCATTER_GAIN * expected[LOG_SCATTER])
+
+
+@compiled
+def _widen(quantiles: Floats, doubts: Floats, ahead: Floats) -> None:
+    for lead, row in enumerate(quantiles):
+        below, upward = _place(ahead[lead, LEVEL])
+        total, days = (1 - upward) * doubts[below] + upward * doubts[below + 1]
+        excess = (days * _doubt(ahead[lead]) - total) / (days + PRIOR_DAYS)
+        median, width = row[len(row) // 2], np.exp((1 - ahead[lead, FADED]) * excess)
+        for p, quantile in enumerate(row):
+            if quantile > 0:  # a calm stays one
+                row[p] = max(median + width * (quantile - median), 0.0)
 
 
 @vectorised

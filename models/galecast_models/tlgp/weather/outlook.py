@@ -32,7 +32,7 @@ _USUAL_CHANGE, _USUAL_SCATTER, _FLOOR, _FADED_FLOOR = 0.05, 0.03, 0.5, 0.05
     LEVEL,  # from 0 to 1: the `level_of` a mean of power, of the root's square and of the power around
     LOG_CHANGE,  # of how much power varies in the hours around
     LOG_SCATTER,  # of power less the square of its expected root, which is the root's variance
-    LOG_FADED,  # 0 with weather
+    LOG_FADED,
     DAY_SIN,
     DAY_COS,
     HALF_DAY_SIN,
@@ -86,7 +86,7 @@ def build_outlook(first: int, expected: Floats, climate: Floats, step_s: int) ->
     change = np.abs(table[:, AROUND] - power) + np.abs(table[:, EARLIER] - power)
     table[:, LOG_CHANGE] = np.log(change / _USUAL_CHANGE + _FLOOR)
     table[:, LOG_SCATTER] = np.log(np.maximum(power - table[:, ROOT] ** 2, 0) / _USUAL_SCATTER + _FLOOR)
-    table[:, LOG_FADED] = ~known * np.log(table[:, FADED] + _FADED_FLOOR)
+    table[:, LOG_FADED] = np.log(table[:, FADED] + _FADED_FLOOR)
     table[:, DAY_SIN], table[:, DAY_COS] = time_of_day(first + steps, step_s)
     table[:, HALF_DAY_SIN], table[:, HALF_DAY_COS] = time_of_day(2 * (first + steps), step_s)
     return Outlook(first, table, np.where(table[:, HAS_WIND] == 1, table[:, WIND], np.nan))

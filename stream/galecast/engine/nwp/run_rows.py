@@ -16,7 +16,7 @@ from galecast_models.variables import scalar_names
 
 COLUMNS = ("time", "wind_speed", "wind_direction", *scalar_names())
 """The time is in seconds since the epoch."""
-TIME, _SPEED, _DIRECTION, POWER_KW = map(COLUMNS.index, ("time", "wind_speed", "wind_direction", "power_kw"))
+TIME, SPEED, _DIRECTION, POWER_KW = map(COLUMNS.index, ("time", "wind_speed", "wind_direction", "power_kw"))
 VALUES = len(COLUMNS) - 1
 EMPTY = np.empty((0, len(COLUMNS)))
 _HUNDREDTHS = 100
@@ -64,7 +64,7 @@ def with_vectors(run: Floats) -> Floats:
 
 def first_value_after(run: Floats, times_s: Floats) -> int | None:
     """The first row with a value later than its column's time in `times_s`."""
-    rows = np.flatnonzero(((run[:, [TIME]] > times_s) & ~np.isnan(run[:, _SPEED:])).any(axis=1))
+    rows = np.flatnonzero(((run[:, [TIME]] > times_s) & ~np.isnan(run[:, SPEED:])).any(axis=1))
     return rows.item(0) if len(rows) else None
 
 
@@ -74,7 +74,7 @@ def unbroken_until(run: Floats, start_s: float) -> Floats:
         return np.full(VALUES, start_s)
     tail = run[np.searchsorted(run[:, TIME], start_s, "right") - 1 :]
     times = tail[:, [TIME]]
-    usable = ~np.isnan(tail[:, _SPEED:]) & (np.diff(times, axis=0, prepend=start_s) <= WIDEST_SPACING_S)
+    usable = ~np.isnan(tail[:, SPEED:]) & (np.diff(times, axis=0, prepend=start_s) <= WIDEST_SPACING_S)
     until: Floats = np.where(np.logical_and.accumulate(usable), times, start_s).max(axis=0, initial=start_s)
     return until
 

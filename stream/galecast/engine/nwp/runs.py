@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from galecast.engine.nwp import run_rows
 from galecast.engine.nwp.interpolation import WIDEST_SPACING_S, close_seams, fill_from_run
+from galecast.engine.nwp.power import blank_unusable_power
 from galecast.engine.nwp.repeats import Repeats, digest_of
 from galecast.errors import Reason, Rejected
 from galecast.messages.inputs import WeatherRun
@@ -19,7 +20,7 @@ MAX_SOURCES = 16
 # Years of runs can wait for their readings, in 16 MB.
 MAX_HELD_RUNS = 5000
 MAX_HELD_TIMES = 250_000
-MOST_POWER = 2.0  # of capacity. A vendor may know another capacity, but more is another unit or another site
+WANTED_S = 3 * DAY_S  # how far runs should reach. A longer horizon is expected to outlast them
 REACH_S = DAY_S + 6 * HOUR_S  # a day (of late readings behind, of origins ahead) and room for models to smooth
 
 RunsByIssue: TypeAlias = dict[tuple[str, int], Floats]
@@ -32,6 +33,7 @@ class Runs:
     def __init__(self, spec: ModelSpec, capacity_kw: float) -> None:
         self._spec, self._capacity_kw = spec, capacity_kw
         self._day, self._reach = spec.steps(DAY_S), spec.steps(REACH_S)
+        self._wanted = min(spec.horizon, spec.steps(WANTED_S))
         self._waiting: RunsByIssue = {}
         self._released: RunsByIssue = {}
         self._repeats = Repeats()
@@ -45,9 +47,9 @@ class Runs:
         issued_s = math.ceil(message.issued_at.timestamp())
         key = (message.source, issued_s)
         part = run_rows.from_message(message)
+        blank_unusable_power(part, issued_s, self._capacity_kw)
         if self._repeats.has(digest := digest_of(*key, part)):
             return
-        _check_power(part[:, run_rows.POWER_KW], self._capacity_kw)
         run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), part)
         _check_limits(self._released, self._waiting | {key: run})
         self._waiting[key] = run
@@ -66,9 +68,9 @@ class Runs:
             self._repeats.forget_before(self._start * self._spec.step_s - WIDEST_SPACING_S)
 
     def cover(self, origin: int) -> tuple[int, bool]:
-        """The issue time of the newest run used over the horizon (0 for none), and whether runs reach its end."""
+        """The issue time of the newest run used over the horizon (0 for none), and whether runs reach far enough."""
         first = origin + 1 - self._start
-        return self._newest_issues.item(first), self._issues.item(first + self._spec.horizon - 1) > 0
+        return self._newest_issues.item(first), self._issues.item(first + self._wanted - 1) > 0
 
     def speed_at(self, step: int) -> float:
         """The sources' mean wind speed, or NaN, from a day before the origin to the end of the horizon."""
@@ -168,11 +170,6 @@ class Runs:
                 self._released[source, issued_s] = run[low:high].copy()
             unclaimed_s = np.maximum(unclaimed_s, run_rows.unbroken_until(run, float(times[-1])))
         return grid
-
-
-def _check_power(power_kw: Floats, capacity_kw: float) -> None:
-    if len(wild := power_kw[np.abs(power_kw) > MOST_POWER * capacity_kw]):
-        raise Rejected(Reason.POWER_OUT_OF_RANGE, f"a forecast of {wild[0]:g} kW for a capacity of {capacity_kw:g} kW")
 
 
 def _check_limits(released: RunsByIssue, waiting: RunsByIssue) -> None:

@@ -130,6 +130,7 @@ def _tlgp_from_1(arrays: Arrays, model: str) -> None:
     arrays[f"{model}/weather/curve/cut_out_speed"] = np.array(25.0)  # whatever the settings said
     arrays[f"{model}/weather_only/by_level"] = (histograms := arrays.pop(f"{model}/unaided/days"))[1]
     arrays[f"{model}/weather_only/climate"] = histograms.sum(axis=(0, 1))
+    arrays[f"{model}/weather_only/doubts"] = np.zeros((histograms.shape[1], 2))
     _split(arrays, f"{model}/clocks", model, "origin newest readings")
     _split(arrays, f"{model}/local/hyperparameters", f"{model}/local/kernel", _KERNEL)
     _split(arrays, f"{model}/log/counts", f"{model}/log", "logged logged_at_refit")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from galecast.errors import InputError
 from galecast.files.cells.spellings import is_stamp
+from galecast.files.cells.vocabulary import words_of
 from galecast.files.formats.table import Heading, Table
 from galecast.settings.files import NwpFileSettings
 from galecast.units import split_unit
@@ -19,7 +20,14 @@ _NAME = {
         r"(?:_previous_day(?P<days>\d+))?(?:_(?P<model>[a-z][a-z0-9_]*))?"
     )
     for variable in VARIABLES
+    if variable.name != "power_kw"
 }
+_FIELDS = tuple(variable.name for variable in VARIABLES)
+_PLAIN_POWER = re.compile(r"\s*power[_ -]?kw\s*", re.IGNORECASE)
+_FORECAST = re.compile(r"forecast(ed)?|fcst|predict(ed|ion)")
+_NOT_THE_CENTRE = re.compile(
+    r"(^|_)([pq]_?(?!50(_|$))\d+|lower|upper|low|high|min|max|std|deviation|error|spread|confidence|load|demand|solar|pv)(_|$)"
+)
 _NOT_A_MODEL = re.compile(
     r"(^|_)(member\d*|max|min|std|spread|gusts?|hpa|units?|previous|error|surface|obs|observed|measured|actual)(_|$)"
 )
@@ -56,10 +64,10 @@ def plain_name(text: str) -> str:
 
 
 def recognise(text: str) -> Meaning | None:
+    if _says_power_forecast(text) or _PLAIN_POWER.fullmatch(text):
+        return Meaning("power_kw", None, "", 0)
     for field, pattern in _NAME.items():
         match = pattern.fullmatch(plain_name(text))
-        if field == "power_kw" and not _says_power_forecast(text):
-            continue
         if match and not _NOT_A_MODEL.search(match["model"] or ""):
             height = match["height"] or match["before"]
             model = "" if match["model"] in (None, *_NO_MODEL) else match["model"]
@@ -69,8 +77,15 @@ def recognise(text: str) -> Meaning | None:
 
 def _says_power_forecast(text: str) -> bool:
     """A column that is only called power is more often what was measured."""
-    unit = split_unit(text)[1]
-    return text == "power_kw" or ("forecast" in plain_name(text) and unit is not None and unit.quantity == "power")
+    name, unit = split_unit(text)
+    words = words_of(name)
+    says_so = any(map(_FORECAST.fullmatch, words)) and not _NOT_THE_CENTRE.search("_".join(words))
+    return says_so and unit is not None and unit.quantity == "power"
+
+
+def unused_power_columns(table: Table, sources: list[SourceColumns]) -> list[Heading]:
+    used = {columns.headings.get("power_kw") for columns in sources}
+    return [h for h in table.headings if h not in used and h.unit is not None and h.unit.quantity == "power"]
 
 
 def find_issue_column(table: Table, settings: NwpFileSettings) -> Heading | None:
@@ -90,8 +105,12 @@ def find_source_column(table: Table) -> Heading | None:
 def find_weather_columns(table: Table, settings: NwpFileSettings) -> list[tuple[Meaning, Heading]]:
     """Every column that might be used. Which are depends on which turn out to hold values."""
     found = [(meaning, heading) for heading in table.headings if (meaning := recognise(heading.text))]
+    if settings.power is False:
+        found = [pair for pair in found if pair[0].field != "power_kw"]
+    elif any(_says_power_forecast(heading.text) for _, heading in found):
+        found = [pair for pair in found if not _PLAIN_POWER.fullmatch(pair[1].text)]
     for field, key in (("wind_speed", "wind_speed"), ("wind_direction", "wind_direction"), ("power_kw", "power")):
-        if (column := getattr(settings, key)) is not None:
+        if (column := getattr(settings, key)) not in (None, False):
             heading = table.find(column, f"{SECTION}.{key}")
             meaning = (recognise(heading.text) or Meaning(field, None, "", 0))._replace(field=field)
             found = [*(pair for pair in found if pair[0].field != field), (meaning, heading)]
@@ -123,5 +142,5 @@ def choose_sources(columns: list[tuple[Meaning, Heading]], hub_height_m: float) 
             ]
             if merits and not (field == "wind_direction" and (field in chosen or "wind_u" in chosen)):
                 chosen[field] = min(merits)[-1]
-        sources.append(SourceColumns(model, days_old, {field: chosen[field] for field in _NAME if field in chosen}))
+        sources.append(SourceColumns(model, days_old, {field: chosen[field] for field in _FIELDS if field in chosen}))
     return sources

@@ -3,7 +3,7 @@
 import numpy as np
 
 from galecast.errors import InputError
-from galecast.files.account import Account, is_systematic, minute
+from galecast.files.account import Account, is_systematic, listed, minute
 from galecast.files.cells.numbers import is_missing
 from galecast.files.cells.spellings import is_stamp
 from galecast.files.formats.extract import Extract
@@ -16,6 +16,7 @@ from galecast.files.nwp.columns import (
     find_lead_column,
     find_source_column,
     find_weather_columns,
+    unused_power_columns,
 )
 from galecast.files.rows import Rows
 from galecast.files.series import Integers, Mask
@@ -49,6 +50,9 @@ class NwpFile:
         self._chosen = choose_sources(filled, settings.hub_height_m)
         if not self._chosen:
             raise InputError(f"{table.path} has no value of wind speed or of power")
+        if settings.power is None and (unused := unused_power_columns(table, self._chosen)):
+            names = listed(list(map(str, unused)))
+            account.note(f"not used: {names}. {SECTION}.power can name someone else's forecast of power")
         if issue and (settings.issued_at or settings.min_lead):
             account.note(f"issue times are from {issue}, and not from the settings")
         if not issue and any(columns.days_old for columns in self._chosen):
@@ -91,7 +95,13 @@ class NwpFile:
         for field, heading in columns.headings.items():
             values, bad = self._extract.numbers(heading, self._settings.decimal)
             variable = _VARIABLES[field]
-            unit = self._unit(variable, heading, values)
+            # A spread that names no unit has that of its wind.
+            named = (
+                columns.headings.get("wind_speed", heading)
+                if field == "wind_speed_spread" and not heading.unit
+                else heading
+            )
+            unit = self._unit(variable, named, values)
             fields[field] = values = unit.convert(values)
             bad |= (values < variable.low) | (values > variable.high)
             values[bad] = np.nan
@@ -101,7 +111,9 @@ class NwpFile:
             problem = f"skipped: bad {field}" if is_wind else f"kept without its bad {field}"
             self._account.count(problem, self._extract.places, bad, self._extract.cells(heading))
             skipped |= bad & is_wind
-            assumed = is_wind and not (heading.unit or self._settings.speed_unit or heading.text == field)
+            assumed = variable.unit == "m/s" and not (
+                heading.unit or self._settings.speed_unit or heading.text == field
+            )
             described.append(f"{field} from {heading} in {unit.name}" + (" (assumed)" if assumed else ""))
         if columns is self._chosen[0]:
             alike = f", and likewise for {len(self._chosen) - 1} more" if len(self._chosen) > 1 else ""

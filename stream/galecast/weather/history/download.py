@@ -14,7 +14,14 @@ from galecast.weather.history.cache import Absence, Archived, Cache
 from galecast.weather.open_meteo.addresses import Api
 from galecast.weather.open_meteo.allowance import FREE_CALLS
 from galecast.weather.open_meteo.client import Client, Watcher, allowance_for, open_client
-from galecast.weather.open_meteo.failures import LimitReached, NotCovered, Refused, RunMissing, WeatherError
+from galecast.weather.open_meteo.failures import (
+    LimitReached,
+    NoSingleRuns,
+    NotCovered,
+    Refused,
+    RunMissing,
+    WeatherError,
+)
 from galecast.weather.open_meteo.queries import Query
 from galecast.weather.open_meteo.terms import notice
 from galecast_models.interface import HOUR_S
@@ -95,7 +102,7 @@ class Downloader(Watcher):
         if not isinstance(error, Refused):
             when = "then" if isinstance(error, LimitReached) else "later"
             lines.append(f"{done:,} of {total:,} answers are kept in {self._cache.folder}: run this again {when}.")
-        if api is Api.SINGLE_RUNS:
+        if api is Api.SINGLE_RUNS and (isinstance(error, NoSingleRuns) or not isinstance(error, Refused)):
             lines.append(f"To do without single runs, {_FEWER_CALLS}.")
         return (Refused if isinstance(error, Refused) else WeatherError)("\n".join(lines))
 

@@ -80,7 +80,7 @@ def test_cases_that_sit_on_zero_do_not_lift_the_low_quantiles_of_the_rest():
 
 
 def test_the_weather_only_distribution_follows_the_outlook_and_gives_way_to_the_climate():
-    weather_only, rows = WeatherOnly(600, 288), np.zeros((3, len(outlook.COLUMNS)))
+    weather_only, rows = WeatherOnly(600, ANCHORS), np.zeros((3, len(outlook.COLUMNS)))
     rows[:, outlook.KNOWN], rows[:, outlook.FADED] = (1, 1, 0), (0, 0, 1)
     rows[:, outlook.LEVEL] = outlook.level_of(np.array([0.2, 0.8, 0.2]))
     rng, truths = np.random.default_rng(0), (lambda level: stats.beta(10 * level, 10 * (1 - level)))

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from galecast.engine.doubts import unit_doubts
+from galecast.engine.doubts import run_doubts, unit_doubts
 from galecast.engine.nwp.runs import MAX_SOURCES
 from galecast.engine.site import Site
 from galecast.errors import Reason, Rejected
-from galecast.messages.inputs import Reading, WeatherRun
+from galecast.messages.inputs import Reading, Tick, WeatherRun
+from galecast_models.interface import FIELD
 from tests.support.farm import CAPACITY_KW, HOUR, START, power_share
 from tests.support.sites import at, new_site, read, send
 
@@ -152,7 +153,7 @@ def test_a_power_in_watts_is_rejected_and_one_in_megawatts_is_doubted():
     with pytest.raises(Rejected, match="for a capacity of 92000 kW") as refusal:
         send(site, "nwp", issued_at=at(0), time=times, power_kw=[40e6] * len(times))
     assert refusal.value.reason == Reason.POWER_OUT_OF_RANGE
-    reading = Reading(site="north", time=at(1), power_kw=40_000)
+    reading = Reading(site="north", time=at(6), power_kw=40_000)
     for source, power_kw, doubts in (("right", 40_000, 0), ("wrong", 40, 1)):
         site = new_site()
         send(site, "nwp", source=source, issued_at=at(0), time=times, power_kw=[power_kw] * len(times))
@@ -169,3 +170,41 @@ def test_power_alone_counts_as_weather_but_gives_no_view_of_a_storm_and_no_wind_
         assert (forecast["nwp_issued_at"], forecast.get("cut_out")) == (at(0), None)
         assert {"no_nwp", "stale_nwp"}.isdisjoint(forecast["flags"])
     assert other.missing_inputs() == ("nwp",)
+
+
+def test_what_a_vendor_says_of_the_past_earns_it_nothing():
+    poor = vendor_kw(1, 2.5)
+
+    def with_actuals(issue):
+        first, power_kw = max(issue - 24, 0), np.where(np.arange(HOURS) <= issue, POWER * CAPACITY_KW, poor)
+        return [
+            run(first, issue - first + 49, power_kw=power_kw).model_copy(update={"issued_at": START + issue * HOUR})
+        ]
+
+    flattering, honest = (replay(runs, days=10)[0] for runs in (with_actuals, lambda h: [run(h, 49, power_kw=poor)]))
+    assert flattering.source_records() == honest.source_records()
+
+
+def test_a_wild_power_costs_only_itself_and_is_doubted():
+    site, message = new_site(), run(0, 30, wind_speed=WIND, power_kw=np.where(np.arange(HOURS) == 9, -9999, 40_000))
+    site.apply(message)
+    read(site, 1, 40_000)
+    power = site.runs.weather.span(site.recent.origin + 5, 144)[0, :, FIELD["power"]]
+    np.testing.assert_allclose(power, 40_000 / CAPACITY_KW)
+    assert ["-9999 kW" in doubt.text for doubt in run_doubts(site, message)] == [True]
+    assert run_doubts(site, run(0, 30, wind_speed=WIND)) == []
+
+
+def test_where_long_runs_end_the_forecast_is_smooth_and_not_stale():
+    site, origins, quantiles = replay(lambda h: [run(h, 181, wind_speed=WIND)], days=30, horizon="10d")
+    steps, ends = np.abs(np.diff(quantiles)), 180 - origins % 24 - 1
+    at_the_end, before = (steps[np.arange(len(origins)), :, ends - back].mean() for back in (0, 5))
+    assert at_the_end < 1.5 * before
+    assert site.forecast().flags == ()
+
+
+def test_a_silent_site_is_far_less_sure_of_day_ten_than_of_tomorrow():
+    site, *_ = replay(lambda h: [run(h, 300, wind_speed=WIND)], days=20, horizon="10d")
+    (forecast,) = site.apply(Tick(site="north", time=site.origin + 30 * HOUR))
+    widths = (forecast.intervals[0].upper_kw - forecast.intervals[0].lower_kw) / CAPACITY_KW
+    assert widths[:24].mean() < 0.4 < 0.7 < widths[216:].mean()

@@ -21,7 +21,11 @@ def table(heading, values, wind=False):
     ("heading", "value", "settings"),
     [
         ("power_kw", 1500, {}),
+        ("Power_kW", 1500, {}),
         ("Forecast power (MW)", 1.5, {}),
+        ("Day-ahead wind forecast [MW]", 1.5, {}),
+        ("PowerForecast_kW", 1500, {}),
+        ("Power forecast P50 (MW)", 1.5, {}),
         ("P50 [MW]", 1.5, {"power": "P50 [MW]"}),
         ("P50", 1.5, {"power": "P50", "power_unit": "MW"}),
     ],
@@ -31,10 +35,32 @@ def test_it_is_read_beside_wind_or_alone(exports, heading, value, settings, wind
     assert (run.power_kw, run.wind_speed) == ([1500] * 48, [7] * 48 if wind else None)
 
 
-@pytest.mark.parametrize("heading", ["Power", "power (kW)", "power_kw_actual"])
+@pytest.mark.parametrize(
+    "heading", ["Power", "power (kW)", "power_kw_actual", "Power forecast P10 (kW)", "Load forecast (kW)"]
+)
 def test_a_column_that_does_not_say_it_is_a_forecast_is_left_alone(exports, heading):
-    (run,) = exports.nwp(table(heading, MEASURED, wind=True)).runs
-    assert run.power_kw is None
+    read = exports.nwp(table(heading, MEASURED, wind=True))
+    assert (read.runs[0].power_kw, "not used" in read.summary) == (None, heading != "Power")
+
+
+def test_a_column_that_says_forecast_wins_and_either_can_be_turned_off(exports):
+    both = table("power_kw,Forecast (MW)", ["700,1.5"] * 48, wind=True)
+    assert [exports.nwp(both, **settings).runs[0].power_kw for settings in ({}, {"power": False})] == [
+        [1500] * 48,
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("shift", "noise", "words"), [(0, 0, "what was measured"), (1, 0, "what was measured"), (-2, 20, "too near")]
+)
+def test_hourly_means_of_the_readings_are_caught_too(exports, shift, noise, words):
+    rng = np.random.default_rng(1)
+    fine = rng.uniform(200, 1700, 48 * 6).round()
+    rows = (f"{time},{power}" for time, power in zip(wall_clock("2024-03-01 00:10", 48 * 6), fine, strict=True))
+    means = np.roll(fine.reshape(48, 6).mean(axis=1), shift) + rng.normal(0, noise, 48)
+    read = exports.read([lines("time,power_kw", rows)], [table("power_kw", means.round(1), wind=True)])
+    assert words in read.summary
 
 
 @pytest.mark.parametrize("stamps", ["end", "start"])
