@@ -12,11 +12,11 @@ from galecast_models.tlgp.weather.outlook import DISAGREEMENT, FADED, KNOWN, LEV
 
 # All tuned.
 LEVELS, BINS = 20, 48  # of the outlook and of the outcome. Both crowd toward 0 and 1, where power does
-MEMORY_DAYS = 15.0  # of time spent at each level
-PRIOR_DAYS, PRIOR_SCALE = 0.6, 0.11  # what a logistic error about the outlook is worth, and its scale in capacity
+MEMORY_DAYS = 9.0  # of time spent at each level
+PRIOR_DAYS, PRIOR_SCALE = 0.4, 0.09  # what a logistic error about the outlook is worth, and its scale in capacity
 _NEIGHBOUR_SHARE = 0.25  # of a level's quantiles, from those on each side
 # In a silence, the log of the width moves by this much of each sign of doubt, from what is usual at that level.
-_DISAGREEMENT_GAIN, _CHANGE_GAIN, _SCATTER_GAIN, _LEAST_DISAGREEMENT = 0.12, 0.07, 0.1, 0.01
+_DISAGREEMENT_GAIN, _CHANGE_GAIN, _SCATTER_GAIN, _LEAST_DISAGREEMENT = 0.12, 0.07, 0.15, 0.01
 # The blend's many inputs are mostly noise by these leads, so it takes a second opinion. Later, the weather is staler
 # than any that the histograms have seen.
 _SECOND_OPINION_HOURS, _SECOND_OPINION = (4, 12, 24, 48), (0, 0.25, 0.25, 0)

@@ -11,7 +11,7 @@ from galecast_models.tlgp.weather.inputs import smooth, time_of_day
 FADE_S = 12 * HOUR_S  # beyond the weather's last step, it gives way to the climate over this long
 EARLIER_HOURS = 1.5
 AROUND_HOURS = 3  # the standard deviation of a Gaussian average
-_ROOT_SHARE, _AROUND_SHARE = 0.4, 0.15  # of the level. The rest is the power itself
+_ROOT_SHARE, _AROUND_SHARE = 0.45, 0.1  # of the level. The rest is the power itself
 # For the columns that are logs: the usual value, as a share of capacity, and a floor, as a share of that.
 _USUAL_CHANGE, _USUAL_SCATTER, _FLOOR, _FADED_FLOOR = 0.05, 0.03, 0.5, 0.05
 
