@@ -3,11 +3,10 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from pathlib import Path
-from typing import Any
 
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
@@ -18,6 +17,7 @@ from galecast.kafka.backoff import Backoff
 from galecast.kafka.connection import KAFKA_FAILURES, Connection, Unreachable, describe
 from galecast.kafka.group import join_group
 from galecast.kafka.reader import open_ends, open_reader
+from galecast.kafka.tasks import until_one_ends
 from galecast.metrics import Metrics
 from galecast.service.partition import Partition
 from galecast.service.progress import Progress
@@ -60,7 +60,7 @@ async def serve(
             ) as url:
                 log.info("serving", extra={"url": url, "sites": len(settings.sites)})
                 reloading = follow_settings(config, reload or asyncio.Event(), settings, worker.adopt, worker.metrics)
-                await _until_one_ends(stop.wait(), worker.run(), reloading, _announce(worker, url, started))
+                await until_one_ends(stop.wait(), worker.run(), reloading, _announce(worker, url, started))
     finally:
         worker.close()
     log.info("stopped")
@@ -126,7 +126,7 @@ class _Worker:
             shared = Shared(*local, connection, ends, progress, group, counts)
             self._shared, self._reachable = shared, True
             try:
-                await _until_one_ends(
+                await until_one_ends(
                     group.stay(),
                     self._follow_group(shared),
                     progress.follow(self._clock),
@@ -194,18 +194,3 @@ async def _announce(worker: _Worker, url: str, started: Callable[[str], None] | 
                 started(url)
                 started = None
         await asyncio.sleep(_FOLLOW_EVERY_S)
-
-
-async def _until_one_ends(*coroutines: Coroutine[Any, Any, object]) -> None:
-    """Then cancel the others, wait for them to clean up, and raise what the first one raised."""
-    tasks = [asyncio.create_task(coroutine) for coroutine in coroutines]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    for task in done:
-        if task.cancelled():  # from inside aiokafka, and not to be mistaken for a cancellation of the caller
-            raise Unreachable("the Kafka client gave up")
-        task.result()

@@ -11,6 +11,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from galecast.errors import GalecastError
+from galecast.kafka.tasks import until_one_ends
 from galecast.metrics import WeatherMetrics
 from galecast.service.reloading import follow_settings
 from galecast.settings.loading import Settings
@@ -29,17 +30,7 @@ async def fetch_until_stopped(
     reload: asyncio.Event,
 ) -> None:
     """`config`, which the settings came from, is read again when it changes or `reload` is set."""
-    # Reloading touches only the metrics that both kinds of process have.
-    following = follow_settings(config, reload, settings, fetcher.adopt, metrics)
-    tasks = [asyncio.create_task(work) for work in (stop.wait(), fetcher.run(), following)]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    for task in done:
-        task.result()
+    await until_one_ends(stop.wait(), fetcher.run(), follow_settings(config, reload, settings, fetcher.adopt, metrics))
     log.info("stopped")
 
 
