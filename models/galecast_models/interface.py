@@ -110,7 +110,7 @@ class SourceRecord(NamedTuple):
     nrmse: float
     """Of the power that the model makes of it, as a share of capacity. NaN without a record."""
     weight: float
-    """Its share of the mixture. 0 for one that has no run at present."""
+    """Its share of the mixture. 0 for one whose runs have ended."""
 
 
 class Model(ABC):
@@ -152,7 +152,7 @@ class Model(ABC):
         """Load into a new model what one with the same step saved, and name what a changed horizon made it reset."""
 
     def source_records(self, weather: Weather) -> list[SourceRecord]:
-        """None from a model that does not weigh its sources."""
+        """Empty from a model that does not weigh its sources."""
         return []
 
     def begin_refit(self) -> Arrays | None:

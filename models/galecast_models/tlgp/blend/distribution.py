@@ -24,9 +24,8 @@ PRIOR_CASES = 10.0  # independent cases that the first shape is worth
 SKEW, SYMMETRIC_POWER = 0.8, 0.4  # in that shape, the tail away from the nearer bound is the longer
 BEYOND_BOUND = 0.1  # how much is learnt from a quantile that lies beyond a bound, so that it can come back
 MEMORY_DAYS = 40.0
-TRACKING_PER_DAY = (
-    0.01  # of a quantile's distance from the median, for a day of misses one standard deviation from their due rate
-)
+# Of a quantile's distance from the median, for a day of misses one standard deviation from their due rate.
+TRACKING_PER_DAY = 0.01
 NARROWEST, WIDEST = -0.3, 0.5  # the most that tracking may change that distance, as a share of it
 _MOST_SPARSE = 30.0  # spreads. Keeps one wild value from throwing the outermost quantiles far
 
