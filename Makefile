@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint compatibility soak
+.PHONY: demo test faults lint compatibility soak
 
 demo: .venv/.demo
 	$(BIN)/galecast demo
 
 test: .venv/.dev .venv/.kerberos
-	$(BIN)/pytest -m "not soak" -n 2 --dist loadfile
+	$(BIN)/pytest -m "not faults and not soak" -n 2 --dist loadfile
+
+faults: .venv/.dev
+	$(BIN)/pytest -m "faults and not soak" -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check

@@ -7,6 +7,8 @@ from tests.support.farm import HOUR, synthetic_farm
 from tests.support.kafka_rig import SESSION_TIMEOUT_S, fleet, trickle
 from tests.support.needs import wait_for
 
+pytestmark = pytest.mark.faults
+
 SITES = ["north", "south", "east", "west", "ridge"]
 REFITS_SOON = {"model": "gp", "step": "1h", "horizon": "3h"}  # after a week of readings
 

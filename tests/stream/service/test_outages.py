@@ -16,6 +16,8 @@ from tests.support.kafka_broker import running_broker
 from tests.support.kafka_rig import Rig, fleet
 from tests.support.needs import PATIENCE_S, wait_for
 
+pytestmark = pytest.mark.faults
+
 
 def test_the_broker_killed_in_mid_transaction_and_restarted(tmp_path):
     sites = ["north", "south", "east"]

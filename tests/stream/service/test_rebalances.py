@@ -1,9 +1,13 @@
 import json
 import signal
 
+import pytest
+
 from tests.support.farm import arrival
 from tests.support.kafka_rig import fleet, trickle
 from tests.support.needs import wait_for
+
+pytestmark = pytest.mark.faults
 
 SITES = ["north", "south", "east", "west", "ridge", "bay"]
 
