@@ -12,15 +12,17 @@ if TYPE_CHECKING:
     from galecast.backtesting.api import backtest
     from galecast.backtesting.result import BacktestResult
     from galecast.feeding.api import feed
+    from galecast.forecaster import Forecaster
     from galecast.messages.forecast import Forecast
 
-__all__ = ["BacktestResult", "Forecast", "GalecastError", "InputError", "backtest", "feed"]
+__all__ = ["BacktestResult", "Forecast", "Forecaster", "GalecastError", "InputError", "backtest", "feed"]
 
 # Loaded on first use: the command line must limit BLAS's threads before numpy is imported. No module may share one of
 # these names, because importing it would replace the attribute.
 _HOMES = {
     "BacktestResult": "backtesting.result",
     "Forecast": "messages.forecast",
+    "Forecaster": "forecaster",
     "backtest": "backtesting.api",
     "feed": "feeding.api",
 }

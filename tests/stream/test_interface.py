@@ -30,6 +30,7 @@ SHARED = "scada nwp config site capacity_kw overrides"
 NAMES = {
     "backtest": f"{SHARED} models every warm_up forecasts report progress fetch_weather latitude longitude",
     "feed": f"{SHARED} history speed dry_run progress fetch_weather latitude longitude",
+    "Forecaster": "site config settings",
     "BacktestResult": "site capacity_kw step_s scored_from summary models",
     "Forecast": "site origin step_s capacity_kw model flags nwp_issued_at mean_kw median_kw intervals ramps cut_out "
     "possible scenarios_kw",
@@ -51,6 +52,15 @@ def test_the_python_api():
         public = getattr(galecast, name)
         assert list(inspect.signature(public).parameters) == members.split()
         assert not dataclasses.is_dataclass(public) or callable(public.to_json)
+
+
+def test_the_methods():
+    methods = {
+        galecast.Forecaster: "add_weather update close_step save restore",
+        galecast.Forecast: "to_json to_pandas to_polars",
+        galecast.BacktestResult: "to_json to_pandas to_polars",
+    }
+    assert all(callable(getattr(owner, name)) for owner, names in methods.items() for name in names.split())
 
 
 def test_an_unknown_name_is_an_attribute_error():

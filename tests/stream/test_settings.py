@@ -54,6 +54,51 @@ def test_a_mistake_is_named(load, text, said):
         load(text)
 
 
+@pytest.mark.parametrize(
+    ("line", "fix"),
+    [
+        ("step = 10min", "put the value in quotes"),
+        ("scada_file.timezone = Europe/Berlin", "put the value in quotes"),
+        ("step: '10min'", "not a colon"),
+        ("step = “10min”", "straight quotes"),
+        ('step = "10min', "close the quotes"),
+        ("hub_height_m = 110,5", "decimal point"),
+        ("hub_height_m = 110 m", "the number alone"),
+        ("levels = [0.5, 0.9", "close the list"),
+        ("levels = 0.5, 0.9", "square brackets"),
+        ("nwp_file.power = False", "lower case"),
+        ('scada_file.sheet = "C:\\data"', "single quotes"),
+        ("[sites.south", "close the table's name"),
+        ("[sites.South Hill]", "in quotes"),
+        ("capacity_kw = 5", "given twice"),
+        ("horizen = '6h'", "did you mean horizon"),
+        ("timezone = 'UTC'", r"goes under \[sites.ID.scada_file\] or \[sites.ID.nwp_file\]"),
+        ("scada_file = { timezone = 'Berlin' }", "did you mean Europe/Berlin"),
+        ("step = 10", "such as '10min'"),
+        ("[sites.south]", "add a line capacity_kw"),
+    ],
+)
+def test_a_mistake_has_its_line_and_a_likely_fix(load, line, fix):
+    with pytest.raises(InputError, match=fix) as refused:
+        load(f"{NORTH}\n{line}\nmodel = 'tlgp'\n".replace("\n", "\r\n"))
+    assert "line 4" in str(refused.value)
+
+
+def test_a_mistake_in_a_repeated_table_has_its_own_line(load):
+    period = "[[sites.north-2.schedule]]\nstart = 2026-01-01T00:00:00Z\nend = 2026-01-02T00:00:00Z\nlimit_kw = {}\n"
+    with pytest.raises(InputError, match=r"schedule.1.limit_kw: .*line 10 "):
+        load(NORTH + period.format(5) + period.format(-5))
+
+
+def test_a_mistake_does_not_show_a_secret_and_names_the_variable_that_made_it(load, monkeypatch):
+    with pytest.raises(InputError, match="line 2") as refused:
+        load("[kafka]\nsasl_password = hunter2")
+    assert "hunter2" not in str(refused.value)
+    monkeypatch.setenv("GALECAST_SITES__NORTH_2__CAPACITY_KW", "lots")
+    with pytest.raises(InputError, match="from GALECAST_SITES__NORTH_2__CAPACITY_KW"):
+        load(NORTH)
+
+
 def test_a_misspelt_variable_is_an_error(monkeypatch):
     monkeypatch.setenv("GALECAST_HTTP__PROT", "1")
     with pytest.raises(InputError, match="did you mean port"):

@@ -54,8 +54,10 @@ def backtest(
         print(result)
         result.models["tlgp"].leads[-1].improvement
 
-    `scada` and `nwp` are each a file or several. The site comes from `config`, or `capacity_kw` alone will do;
-    `overrides` changes its settings, as in `{"scada_file.timezone": "Europe/Berlin"}`. Several `models` are compared.
+    `scada` and `nwp` are each a file, a pandas or Polars frame, or a list of them.
+
+    The site comes from `config`, or `capacity_kw` alone will do; `overrides` changes its settings, as in
+    `{"scada_file.timezone": "Europe/Berlin"}`. Several `models` are compared.
     `every` keeps only the origins at its multiples. Origins within `warm_up` of the first reading are not scored: a
     quarter of the span by default, and 90 days at most. `forecasts` is a .jsonl, .csv or .parquet file to write, or a
     function to call with each. `report` is an HTML file to write. `progress` tells standard error how it goes.

@@ -3,13 +3,17 @@
 import io
 from dataclasses import dataclass
 from datetime import datetime
+from html import escape
+from typing import Any
 
 import orjson
 from rich.console import Console
 from rich.table import Table
 
+from galecast.backtesting.notebook import html_table, score_columns
 from galecast.backtesting.scoring import Scores
 from galecast.backtesting.tables import comparison_table, detail_table, lead_table, limit_table, source_table
+from galecast.frames import pandas_frame, polars_frame
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,19 @@ class BacktestResult:
     def to_json(self) -> str:
         """Every score. One that has no value is null."""
         return orjson.dumps(self, option=orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY).decode()
+
+    def to_pandas(self) -> Any:
+        """The scores, with a row for each model and lead."""
+        return pandas_frame(score_columns(self.models))
+
+    def to_polars(self) -> Any:
+        """The scores, with a row for each model and lead."""
+        return polars_frame(score_columns(self.models))
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows. It has the account of the files, which nothing else there would print."""
+        account = escape("\n".join(self.summary))
+        return f"<p><b>{escape(heading(self))}</b></p>{''.join(map(html_table, tables(self)))}<pre>{account}</pre>"
 
     def __str__(self) -> str:
         console = Console(file=io.StringIO(), width=120, markup=False, color_system=None)

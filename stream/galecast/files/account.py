@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from galecast.files.series import Integers, Mask
+from galecast.files.sources import Frame, Source
 from galecast.times import from_epoch
 
 _LINES_PER_FILE = 2**32  # a row's place is one number that holds its file and its line
@@ -40,7 +40,7 @@ def is_systematic(bad: Mask, share: float = 0.5) -> bool:
 class Account:
     """Of all the SCADA files of a site, or of all its NWP files."""
 
-    def __init__(self, section: str, paths: Sequence[Path]) -> None:
+    def __init__(self, section: str, paths: Sequence[Source]) -> None:
         self.section = section
         """The table of settings that settles doubts about these files."""
         self.paths = paths
@@ -54,12 +54,15 @@ class Account:
         others = f" and {counted(len(self.paths) - 1, 'more file')}" if len(self.paths) > 1 else ""
         return f"{self.paths[0]}{others}"
 
-    def places(self, path: Path, lines: Integers) -> Integers:
+    def places(self, path: Source, lines: Integers) -> Integers:
         return self.paths.index(path) * _LINES_PER_FILE + lines
 
     def where(self, place: int) -> str:
         file, line = divmod(int(place), _LINES_PER_FILE)
-        return f"line {line}" + (f" of {self.paths[file].name}" if len(self.paths) > 1 else "")
+        source = self.paths[file]
+        return f"{'row' if isinstance(source, Frame) else 'line'} {line}" + (
+            f" of {source.name}" if len(self.paths) > 1 else ""
+        )
 
     def note(self, text: str) -> None:
         """State how something was read. Files that are alike say it once."""

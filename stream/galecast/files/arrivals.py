@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from galecast.files.nwp.columns import SECTION as NWP_SECTION
 from galecast.files.nwp.reader import read_nwp
 from galecast.files.scada.reader import ScadaFiles
 from galecast.files.series import NwpSeries, ScadaSeries
+from galecast.files.sources import Source
 from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.site import SiteSettings
 
@@ -59,7 +59,7 @@ class SiteFiles:
 
 
 def read_site_files(
-    site_id: str, site: SiteSettings, scada: Sequence[Path], nwp: Sequence[Path], *, adopt_step: bool = False
+    site_id: str, site: SiteSettings, scada: Sequence[Source], nwp: Sequence[Source], *, adopt_step: bool = False
 ) -> SiteFiles:
     """With `adopt_step`, the site in the result has the step of the SCADA files."""
     if not scada and not nwp:

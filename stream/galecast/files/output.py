@@ -1,16 +1,18 @@
 """Opening a file to write, with clear errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from galecast.errors import GalecastError, InputError
+from galecast.files.sources import Source
 
 
-def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+def check_outputs(outputs: Sequence[Source], inputs: Sequence[Source]) -> None:
     for place, path in enumerate(outputs):
-        if path.resolve() in [other.resolve() for other in inputs + outputs[:place]]:
+        taken = [other.resolve() for other in (*inputs, *outputs[:place]) if isinstance(other, Path)]
+        if isinstance(path, Path) and path.resolve() in taken:
             raise InputError(f"{path} is named twice, and writing it would destroy what it holds")
 
 

@@ -1,7 +1,7 @@
 """The site that a command is about, from a settings file, from arguments, or from both."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from datetime import timedelta
 from pathlib import Path
@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 from galecast.errors import InputError
 from galecast.files.arrivals import SiteFiles, read_site_files
+from galecast.files.sources import Frame, FrameLike, Source, library_of
 from galecast.settings.loading import Settings, load_settings, validate_settings
 from galecast.times import parse_duration
 
 File: TypeAlias = str | os.PathLike[str]
-Files: TypeAlias = File | Sequence[File] | None
+Files: TypeAlias = File | FrameLike | Sequence[File | FrameLike] | None
 
 UNNAMED_SITE = "site"
 
@@ -70,8 +71,19 @@ def with_overrides(table: dict[str, Any], overrides: Mapping[str, object]) -> di
     return changed
 
 
-def paths(files: Files) -> list[Path]:
-    return [Path(file) for file in ([files] if isinstance(files, str | os.PathLike) else files or ())]
+def paths(files: Files) -> list[Source]:
+    """A frame stands where a path would."""
+    is_one = isinstance(files, str | bytes | Mapping) or library_of(files) or not isinstance(files, Iterable)
+    given: list[Any] = [] if files is None else [files] if is_one else list(files)  # type: ignore[arg-type]
+    sources: list[Source] = []
+    for number, each in enumerate(given, start=1):
+        if isinstance(each, str | os.PathLike):
+            sources.append(Path(each))
+        elif library := library_of(each):
+            sources.append(Frame(each, library, f"{library} frame" + (f" {number}" if len(given) > 1 else "")))
+        else:
+            raise InputError(f"cannot read a {type(each).__name__}: give a path, or a pandas or Polars frame")
+    return sources
 
 
 def seconds_in(duration: str | timedelta, option: str) -> int:

@@ -11,6 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import orjson
 from pydantic import Field
 
+from galecast.frames import pandas_frame, polars_frame
 from galecast.messages.inputs import Name
 from galecast_models.interface import Floats
 
@@ -106,6 +107,27 @@ class Forecast:
             if (value := getattr(self, name)) is not None or not is_optional:
                 message[name] = value
         return orjson.dumps(message, default=_as_object, option=_OPTIONS)
+
+    def to_pandas(self) -> Any:
+        """A row for each lead, with the columns of the CSV file."""
+        return pandas_frame(self._columns())
+
+    def to_polars(self) -> Any:
+        """A row for each lead, with the columns of the CSV file."""
+        return polars_frame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        from galecast.messages.forecast_frame import frame_columns  # which imports this module
+
+        return frame_columns(self)
+
+    def _repr_svg_(self) -> str:
+        """What a notebook shows."""
+        from galecast.messages.fan_chart import fan_chart
+
+        return fan_chart(self)
+
+    _repr_html_ = _repr_svg_
 
 
 _FIELDS = [(field.name, field.default is None) for field in fields(Forecast)]

@@ -1,9 +1,10 @@
 """How to read a site's exports, where the files do not say."""
 
+import difflib
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Annotated, Literal, Self, TypeAlias
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
 
@@ -27,12 +28,15 @@ def find_zone(name: str) -> tzinfo | None:
 
 def _zone_exists(name: str) -> str:
     if find_zone(name) is None:
-        raise ValueError("must be a zone such as Europe/Berlin, or a fixed offset such as UTC+1")
+        cities = {zone.rpartition("/")[2].lower(): zone for zone in sorted(available_timezones())[::-1] if "/" in zone}
+        near = difflib.get_close_matches(name.rpartition("/")[2].lower().replace(" ", "_"), cities, 1, 0.8)
+        hint = f"; did you mean {cities[near[0]]}?" if near else ""
+        raise ValueError(f"must be a zone such as Europe/Berlin, or a fixed offset such as UTC+1{hint}")
     return name
 
 
 def _one_needs_no_list(value: object) -> object:
-    return [value] if isinstance(value, str | int) else value
+    return [value] if isinstance(value, str | int | float) else value
 
 
 Column: TypeAlias = str | PositiveInt

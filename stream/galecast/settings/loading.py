@@ -4,8 +4,9 @@ import difflib
 import json
 import os
 import tomllib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
@@ -15,6 +16,7 @@ from galecast.settings.base import Section
 from galecast.settings.http import HttpSettings
 from galecast.settings.inputs import InputSettings
 from galecast.settings.kafka import KafkaSettings
+from galecast.settings.mistakes import Place, lines_of_keys, syntax_mistake
 from galecast.settings.site import SiteSettings
 from galecast.settings.weather import WeatherSettings
 
@@ -54,27 +56,48 @@ class Settings(Section):
 
 def load_settings(path: str | os.PathLike[str] | None = None) -> Settings:
     """Read a `galecast.toml`, if one is given. Variables such as `GALECAST_HTTP__PORT` override it."""
-    tables = {} if path is None else _read_toml(Path(path))
+    tables, origins = ({}, {}) if path is None else _read_toml(Path(path))
     for name, text in sorted(os.environ.items()):
         # Names without the separator are left alone: Kubernetes sets GALECAST_PORT for a service of that name.
         if name.startswith(_PREFIX) and _SEPARATOR in name:
-            _override(tables, name, text)
-    return validate_settings(tables)
+            origins[_override(tables, name, text)] = f"from {name}"
+    return validate_settings(tables, origins)
 
 
-def validate_settings(tables: dict[str, Any]) -> Settings:
-    """Check settings, and name each key that is wrong."""
+def validate_settings(tables: dict[str, Any], origins: Mapping[Place, str] | None = None) -> Settings:
+    """Check settings, and name each key that is wrong. `origins` says where keys were written, in words."""
     try:
         return Settings.model_validate(tables)
     except ValidationError as error:
         problems = []
         for found in error.errors():
-            problem = found["msg"].removeprefix("Value error, ")
+            place, problem = _where_written(found["loc"], tables), found["msg"].removeprefix("Value error, ")
             if found["type"] == "extra_forbidden":
-                near = difflib.get_close_matches(str(found["loc"][-1]), _keys(Settings), n=1)
-                problem = "no such setting" + (f" here; did you mean {near[0]}?" if near else "")
-            problems.append(f"{'.'.join(map(str, _where_written(found['loc'], tables)))}: {problem}")
+                problem = _no_such_setting(found["loc"])
+            elif found["type"] == "missing" and origins:
+                problem += f": add a line {place[-1]} = …"
+            starts = (place[:length] for length in range(len(place), 0, -1))
+            origin = next((f" ({origins[start]})" for start in starts if origins and start in origins), "")
+            problems.append(f"{'.'.join(map(str, place))}: {problem}{origin}" if place else problem)
         raise InputError("bad settings: " + "; ".join(list(dict.fromkeys(problems))[:10])) from None
+
+
+def _no_such_setting(place: Place) -> str:
+    """A key that is spelt right is in the wrong table. Any other may be a slip for one of its own table, or of any."""
+    key, known = str(place[-1]), list(_places(Settings))
+
+    def shared(other: tuple[str, ...]) -> int:
+        same = [theirs in (ours, "ID") for ours, theirs in zip(place[:-1], other[:-1], strict=False)]
+        return [*same, False].index(False)
+
+    beside = [other[-1] for other in known if len(other) == len(place) == shared(other) + 1]
+    if homes := [other for other in known if other[-1] == key and len(other) > 1]:
+        nearest = (f"[{'.'.join(home[:-1])}]" for home in homes if shared(home) == max(map(shared, homes)))
+        return f"no such setting here; it goes under {' or '.join(nearest)}"
+    for keys in (beside, [other[-1] for other in known]):
+        if near := difflib.get_close_matches(key.lower(), keys, n=1):
+            return f"no such setting here; did you mean {near[0]}?"
+    return "no such setting"
 
 
 def _with_defaults(site: object, defaults: dict[str, Any]) -> object:
@@ -85,10 +108,10 @@ def _with_defaults(site: object, defaults: dict[str, Any]) -> object:
     return defaults | site | {key: defaults[key] | site[key] for key in tables}
 
 
-def _where_written(place: tuple[int | str, ...], tables: dict[str, Any]) -> tuple[int | str, ...]:
+def _where_written(place: Place, tables: dict[str, Any]) -> Place:
     """A bad default is one mistake, and not one at every site."""
 
-    def has(table: object, keys: tuple[int | str, ...]) -> bool:
+    def has(table: object, keys: Place) -> bool:
         return not keys or not isinstance(table, dict) or (keys[0] in table and has(table[keys[0]], keys[1:]))
 
     is_a_sites_key = len(place) > 2 and place[0] == "sites"
@@ -97,24 +120,30 @@ def _where_written(place: tuple[int | str, ...], tables: dict[str, Any]) -> tupl
     return place
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> tuple[dict[str, Any], dict[Place, str]]:
+    """The tables, and where each key is."""
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        text = path.read_text(encoding="utf-8-sig")
+        return tomllib.loads(text), {place: f"line {line} of {path}" for place, line in lines_of_keys(text).items()}
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text: save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML at {syntax_mistake(text, error)}") from None
 
 
-def _override(tables: dict[str, Any], name: str, text: str) -> None:
+def _override(tables: dict[str, Any], name: str, text: str) -> Place:
     *path, last = name.removeprefix(_PREFIX).split(_SEPARATOR)
+    keys = []
     for word in path:
-        tables = tables.setdefault(_matching_key(tables, word), {})
+        keys.append(_matching_key(tables, word))
+        tables = tables.setdefault(keys[-1], {})
         if not isinstance(tables, dict):
             raise InputError(f"bad settings: {name} treats {word.lower()} as a table, which it is not")
-    tables[_matching_key(tables, last)] = _environment_value(text)
+    keys.append(_matching_key(tables, last))
+    tables[keys[-1]] = _environment_value(text)
+    return tuple(keys)
 
 
 def _matching_key(table: dict[str, Any], word: str) -> str:
@@ -130,8 +159,11 @@ def _environment_value(text: str) -> object:
         return text
 
 
-def _keys(annotation: object) -> list[str]:
-    """Every key of a section and of the sections inside it."""
+def _places(annotation: object, table: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """Of every key of a section and of the sections inside it. ID stands for a name that the user chooses."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return [key for name, field in annotation.model_fields.items() for key in (name, *_keys(field.annotation))]
-    return [key for inner in get_args(annotation) for key in _keys(inner)]
+        for name, field in annotation.model_fields.items():
+            yield (*table, name)
+            yield from _places(field.annotation, (*table, name))
+    for inner in get_args(annotation):
+        yield from _places(inner, (*table, "ID") if get_origin(annotation) is dict else table)

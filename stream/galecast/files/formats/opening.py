@@ -6,14 +6,22 @@ from pathlib import Path
 from galecast.errors import InputError
 from galecast.files.account import Account
 from galecast.files.formats.binary_tables import read_parquet, read_workbook
-from galecast.files.formats.content import detect_encoding, format_of
+from galecast.files.formats.content import detect_encoding, format_of, read_content
 from galecast.files.formats.delimited import read_delimited
+from galecast.files.formats.frames import read_frame
 from galecast.files.formats.open_meteo import read_json
 from galecast.files.formats.table import Table
+from galecast.files.sources import Frame, Source
 from galecast.settings.files import TableSettings
 
 
-def open_table(path: Path, content: bytes, settings: TableSettings, account: Account) -> Table:
+def open_table(source: Source, settings: TableSettings, account: Account) -> Table:
+    if isinstance(source, Frame):
+        return read_frame(source)
+    return table_in(source, read_content(source), settings, account)
+
+
+def table_in(path: Path, content: bytes, settings: TableSettings, account: Account) -> Table:
     match format_of(content):
         case "workbook":
             return read_workbook(path, content, settings.sheet, account.section)

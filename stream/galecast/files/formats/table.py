@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 from galecast.errors import InputError
 from galecast.files.account import listed, quoted
 from galecast.files.cells.vocabulary import words_of
 from galecast.files.series import Integers
+from galecast.files.sources import Source
 from galecast.settings.files import Column
 from galecast.units import Unit, find_unit, split_unit
 
@@ -62,7 +62,7 @@ class Body(NamedTuple):
 class Table:
     """A file of any format, as headings and a way to fetch chosen columns."""
 
-    path: Path
+    path: Source
     headings: list[Heading]
     fetch: Callable[[Sequence[int]], Body]
     """Reads the columns at these places. The others are never held in memory."""

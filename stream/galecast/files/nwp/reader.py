@@ -9,13 +9,14 @@ from galecast.engine.nwp.runs import MAX_HELD_RUNS, MAX_HELD_TIMES, MAX_SOURCES
 from galecast.errors import InputError
 from galecast.files.account import Account, counted, listed, minute
 from galecast.files.formats.content import format_of, read_content
-from galecast.files.formats.opening import open_table
+from galecast.files.formats.opening import open_table, table_in
 from galecast.files.formats.table import Table
 from galecast.files.nwp.file import NwpFile
 from galecast.files.nwp.grids import GridPoint
 from galecast.files.nwp.power import check_power
 from galecast.files.rows import Rows, sort_without_repeats, starts_of
 from galecast.files.series import NwpSeries, ScadaSeries
+from galecast.files.sources import Frame
 from galecast.files.times.timeline import order_of_all
 from galecast.messages.clock import CLOCK_TOLERANCE
 from galecast.messages.inputs import MAX_NAME_LENGTH
@@ -66,11 +67,12 @@ def _tables(account: Account, settings: NwpFileSettings) -> Iterator[Table]:
     """Grids are gathered into one table, because a run may come as a file for each variable or step."""
     point = GridPoint(settings, account)
     for path in account.paths:
-        content = read_content(path)
-        if format_of(content) in ("grib", "netcdf"):
+        if isinstance(path, Frame):
+            yield open_table(path, settings, account)
+        elif format_of(content := read_content(path)) in ("grib", "netcdf"):
             point.add(path, content)
         else:
-            yield open_table(path, content, settings, account)
+            yield table_in(path, content, settings, account)
     yield from point.tables()
 
 

@@ -2,13 +2,11 @@
 
 import time
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from galecast.errors import InputError
 from galecast.files.account import Account, counted, is_systematic, listed, minute
-from galecast.files.formats.content import read_content
 from galecast.files.formats.opening import open_table
 from galecast.files.rows import Rows, sort_without_repeats
 from galecast.files.scada.columns import SECTION
@@ -16,6 +14,7 @@ from galecast.files.scada.farm import check_scale, sum_turbines, within_capacity
 from galecast.files.scada.file import WHOLE_SITE, ScadaFile
 from galecast.files.scada.steps import DEFAULT_STEP_S, average, snap, stated_intervals
 from galecast.files.series import ScadaSeries
+from galecast.files.sources import Source
 from galecast.files.times.timeline import order_of_all
 from galecast.messages.clock import CLOCK_TOLERANCE
 from galecast.settings.site import SiteSettings
@@ -32,12 +31,9 @@ _SHORTEST_STEP_S = 300
 class ScadaFiles:
     """Read as far as can be without a capacity or a step, which `galecast init` has yet to suggest."""
 
-    def __init__(self, paths: Sequence[Path], site_id: str, site: SiteSettings, step_is_known: bool = True) -> None:
+    def __init__(self, paths: Sequence[Source], site_id: str, site: SiteSettings, step_is_known: bool = True) -> None:
         self.account = account = Account(SECTION, paths)
-        self.files = [
-            ScadaFile(open_table(path, read_content(path), site.scada_file, account), site_id, site, account)
-            for path in paths
-        ]
+        self.files = [ScadaFile(open_table(path, site.scada_file, account), site_id, site, account) for path in paths]
         turbines: dict[str, int] = {}
         order = order_of_all([file.timeline for file in self.files])
         rows = Rows.join([file.rows(turbines, order, site.step_s if step_is_known else None) for file in self.files])
