@@ -4,13 +4,15 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from galecast.errors import InputError
+from galecast.files.account import Account, refuse_if_asked
+from galecast.files.scada.columns import SECTION
 from galecast.files.scada.file import WHOLE_SITE
 from galecast.files.scada.reader import ScadaFiles
 from galecast.files.selection import UNNAMED_SITE, with_overrides
@@ -19,6 +21,8 @@ from galecast.settings.site import SiteSettings
 from galecast.times import format_duration, format_time
 
 _COMMENT_COLUMN = 34
+_UNKNOWN_KW = 1  # until the files suggest a capacity
+_POWER_UNITS = "W, kW or MW; kWh or MWh per interval; or pu or % of capacity"
 # For each table: its keys, each with an example to show while it is not set, and what it means.
 _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
     "": {
@@ -37,7 +41,7 @@ _GUIDE: dict[str, dict[str, tuple[object, str]]] = {
         "wind_speed": ("Wind speed", "measured wind improves the forecasts"),
         "wind_direction": (None, "degrees that the wind blows from"),
         "turbine": (None, "the column that names each row's turbine"),
-        "power_unit": ("kW", "W, kW or MW; or kWh or MWh per interval"),
+        "power_unit": ("kW", _POWER_UNITS),
         "timezone": ("Europe/Berlin", "of times that have no offset; UTC+1 is a clock that never changes"),
         "stamps": ("start", 'whether a time marks the "start" or the "end" of its interval'),
         "date_order": (None, '"dmy", "mdy" or "ymd"'),
@@ -76,19 +80,22 @@ def starter_settings(
     def settings(found: dict[str, Any]) -> SiteSettings:
         return validate_settings({"sites": {site_id: with_overrides(found, given)}}).sites[site_id]
 
-    unsized = settings({"capacity_kw": 1})
-    files = ScadaFiles(paths, site_id, unsized, step_is_known="step" in given)
-    peaks_kw = _peaks_kw(files)
-    doubts, sized = {}, sum(unsized.turbines.values())
-    if not sized and "capacity_kw" not in given:
-        if not (sized := _round_up(sum(peaks_kw.values()))):
-            raise InputError(f"{files.account.name} has no power above zero to guess from: give --capacity-kw")
-        doubts["capacity_kw"] = "a guess from the highest power in the file: put the nameplate here"
-    step = format_duration(files.natural_step_s())
-    site = settings({"capacity_kw": sized, "step": step, "scada_file": _common_reading(files)})
-    files.series(site)
+    account, unsized, doubts = Account(SECTION, paths), settings({"capacity_kw": _UNKNOWN_KW}), {}
+    sized = sum(unsized.turbines.values())
+    is_sized = bool(sized) or "capacity_kw" in given
+    with account.reading():
+        files = ScadaFiles(account, site_id, settings({"capacity_kw": sized or _UNKNOWN_KW}), "step" in given, is_sized)
+        peaks_kw = _peaks_kw(files)
+        if not is_sized:
+            if not (sized := _round_up(sum(peaks_kw.values()))):
+                raise InputError(f"{account.name} has no power above zero to guess from: give --capacity-kw")
+            doubts["capacity_kw"] = "a guess from the highest power in the file: put the nameplate here"
+        step = format_duration(files.natural_step_s())
+        site = settings({"capacity_kw": sized, "step": step, "scada_file": _common_reading(files)})
+        files.series(site)
+    refuse_if_asked(account)
     if not site.scada_file.power_unit and not all(file.power_unit for file in files.files):
-        doubts["power_unit"] = "the file gives no unit, so kW is assumed: W, kW or MW; or kWh or MWh per interval"
+        doubts["power_unit"] = f"the file gives no unit, so kW is assumed: {_POWER_UNITS}"
     if any(file.timeline.assumes_utc for file in files.files):
         doubts["timezone"] = "the file gives no time zone, so UTC is assumed"
     if any(file.stamps_in_doubt for file in files.files):
@@ -159,6 +166,8 @@ def _value(value: object, key: str = "") -> str:
             return f'"{format_duration(int(value.total_seconds()))}"'
         case datetime():
             return f'"{format_time(value)}"'
+        case date():
+            return value.isoformat()
         case tuple([column]) if key not in ("levels", "schedule"):
             return _value(column)
         case tuple() | list():

@@ -22,15 +22,16 @@ class Unit(NamedTuple):
         return value if (self.scale, self.shift) == (1, 0) else round(value * self.scale + self.shift, 6)
 
 
+_OTHER = Unit("other", "other")
 _SPELLINGS = {
     Unit("W", "power", 1e-3): "w watt watts вт",
     Unit("kW", "power"): "kw kilowatt kilowatts квт",
-    Unit("MW", "power", 1e3): "mw megawatt megawatts мвт",
+    Unit("MW", "power", 1e3): "mw megawatt megawatts мвт mwh/h",
     Unit("GW", "power", 1e6): "gw",
     Unit("Wh", "energy", 1e-3): "wh",
-    Unit("kWh", "energy"): "kwh",
-    Unit("MWh", "energy", 1e3): "mwh",
-    Unit("m/s", "speed"): "m/s ms ms-1 mps m/sec м/с",
+    Unit("kWh", "energy"): "kwh kilowatthours",
+    Unit("MWh", "energy", 1e3): "mwh megawatthours",
+    Unit("m/s", "speed"): "m/s ms ms-1 mps m/sec м/с meter/second meterspersecond metrespersecond",
     Unit("km/h", "speed", 1 / 3.6): "km/h kmh kph kmh-1 kmph km/hr",
     Unit("kn", "speed", 1852 / 3600): "kn kt kts knot knots",
     Unit("mph", "speed", 0.44704): "mph mp/h mi/h",
@@ -38,15 +39,22 @@ _SPELLINGS = {
     Unit("rad", "angle", 57.29577951308232): "rad radians",
     Unit("°C", "temperature"): "°c ºc ℃ c degc celsius",
     Unit("K", "temperature", 1, -273.15): "k kelvin",
-    Unit("°F", "temperature", 5 / 9, -160 / 9): "°f f degf fahrenheit",
+    Unit("°F", "temperature", 5 / 9, -160 / 9): "°f ºf ℉ f degf degreesf fahrenheit",
     Unit("hPa", "pressure"): "hpa mbar mb",
     Unit("Pa", "pressure", 0.01): "pa",
     Unit("kPa", "pressure", 10): "kpa",
-    Unit("%", "share"): "% percent pct",
-    Unit("other", "other"): "kvar mvar var kva mva kvarh rpm v kv a hz h s pu w/m2",
+    Unit("atm", "pressure", 1013.25): "atm",
+    Unit("inHg", "pressure", 33.8639): "inhg",
+    Unit("%", "share"): "% percent pct perc %ofcapacity %ofinstalledcapacity %ofrated %ofratedpower %ofnominal",
+    Unit("pu", "share", 100): "pu perunit",
+    _OTHER: "kvar mvar var kva mva kvarh rpm v kv a hz h s w/m2",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _BRACKETED = re.compile(r"[(\[{（]([^()\[\]{}（）]*)[)\]}）]")
+# Something for each MWh, as a price is, or power for each of something else.
+_RATE = re.compile(
+    r"(?i)(?:[(\[][^()\[\]]+|[€$£¥₺]|\b(?:eur|usd|gbp))\s*(?:/|\bper\b)\s*[kmg]wh?\b|\b[kmg]?wh?\s*/\s*(?:m2|m²|min|hz)"
+)
 _LAST_WORD = re.compile(r"(?:^|[\s_,/.-]|(?<=[a-z])(?=[A-Z]))((?:k?m[/_ ][sh])|[°%]?[A-Za-z]*)$")
 
 
@@ -60,6 +68,8 @@ def unit_named(name: str) -> Unit:
 
 def split_unit(name: str) -> tuple[str, Unit | None]:
     """A column's name without its unit, and that unit: from `Power [MW]`, `power_mw` or `kW`."""
+    if _RATE.search(name):
+        return name, _OTHER
     for match in _BRACKETED.finditer(name):
         if unit := find_unit(match[1]):
             return name[: match.start()] + " " + name[match.end() :], unit

@@ -59,12 +59,13 @@ class ReadsFiles(TyperCommand):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            named = re.search(r"(?:set|check) ((?:scada|nwp)_file\.\w+|step\b)", str(error), re.IGNORECASE)
-            if named is None:
+            named = re.findall(r"\b(?:(?:scada|nwp)_file\.\w+|(?<=set )step\b)", str(error))
+            if not named or not re.search(r"(?i)\b(set|check) ((scada|nwp)_file|step\b)", str(error)):
                 raise
-            table, _, key = named[1].rpartition(".")
+            table, _, key = named[0].rpartition(".")
             place = f"{key} under [sites.ID{'.' if table else ''}{table}] in the settings file"
-            raise InputError(f"{error}\nUse --set {named[1]}=VALUE, or put {place}.") from None
+            others = " The others go likewise." if len(set(named)) > 1 else ""
+            raise InputError(f"{error}\nUse --set {named[0]}=VALUE, or put {place}.{others}") from None
 
 
 def config_or_default(config: Path | None, capacity_kw: float | None) -> Path | None:

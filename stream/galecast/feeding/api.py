@@ -1,9 +1,11 @@
 """`feed`, for Python and for the command of the same name."""
 
+import warnings
 from collections.abc import AsyncIterator, Callable, Mapping
 
 from galecast.errors import InputError
 from galecast.feeding.pacing import paced
+from galecast.feeding.rejections import warnings_of_rejection
 from galecast.files.arrivals import SiteFiles
 from galecast.files.selection import File, Files, select_site, with_coordinates
 from galecast.loops import run_to_end
@@ -35,7 +37,7 @@ def feed(
 
     The messages are those of `backtest`, which explains the arguments that they share. With `history` the service
     learns from the readings and publishes nothing. `speed` paces them at that many times real time. `dry_run` is a
-    function to call with each message, in place of Kafka.
+    function to call with each message, in place of Kafka, and warns of any that the service would reject.
 
     Raises `InputError` for bad files or settings, and `GalecastError` if Kafka or the weather cannot be reached, or
     if the site is already over a day past some of the `history`.
@@ -45,6 +47,12 @@ def feed(
     reporter = ProgressReporter(progress)
     selection = select_site(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude))
     files = read_and_tell(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
+    if dry_run is not None:
+        for warning in warnings_of_rejection(files):
+            if progress:
+                reporter.say([f"warning: {warning}"])
+            else:
+                warnings.warn(warning, stacklevel=2)
     with ProgressReporter(progress and dry_run is None).bar("feeding", files.count()) as advance:
         messages = paced(files, history, speed, advance)
         return run_to_end(

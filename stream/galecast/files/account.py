@@ -1,10 +1,12 @@
 """The account that a reader gives of itself, so that nothing is misread in silence."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
+from galecast.errors import InputError
 from galecast.files.series import Integers, Mask
 from galecast.files.sources import Frame, Source
 from galecast.times import from_epoch
@@ -46,6 +48,8 @@ class Account:
         self.paths = paths
         self.headline = ""
         self.problems: Counter[str] = Counter()
+        self.questions: dict[str, str] = {}
+        """Why the files are refused, by topic."""
         self._notes: dict[str, None] = {}
         self._examples: dict[str, str] = {}
 
@@ -71,6 +75,21 @@ class Account:
     def warn(self, text: str) -> None:
         self.note(f"warning: {text}")
 
+    def ask(self, topic: str, question: str) -> None:
+        """Refuse the files, but only later: reading goes on under a guess, to find what else must be set.
+
+        Only the first question on a topic counts, since the others may follow from the guess.
+        """
+        self.questions.setdefault(topic, question)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """An error that ends the reading joins the questions. Follow this with `refuse_if_asked`."""
+        try:
+            yield
+        except InputError as error:
+            self.ask("", str(error))
+
     def warnings(self) -> list[str]:
         return [note for note in self._notes if note.startswith("warning: ")]
 
@@ -90,3 +109,11 @@ class Account:
 
     def lines(self) -> list[str]:
         return [self.headline, *(f"  {line}" for line in (*self._notes, *self.problem_lines()))]
+
+
+def refuse_if_asked(*accounts: Account) -> None:
+    questions = [question for account in accounts for question in account.questions.values()]
+    if len(questions) > 1:
+        raise InputError("\n- ".join([f"{len(questions)} things need settling:", *questions]))
+    if questions:
+        raise InputError(questions[0])

@@ -9,9 +9,10 @@ from itertools import islice
 import numpy as np
 
 from galecast.errors import InputError
-from galecast.files.account import Account
+from galecast.files.account import Account, refuse_if_asked
 from galecast.files.nwp.columns import SECTION as NWP_SECTION
-from galecast.files.nwp.reader import read_nwp
+from galecast.files.nwp.reader import check_room, read_nwp
+from galecast.files.scada.columns import SECTION as SCADA_SECTION
 from galecast.files.scada.reader import ScadaFiles
 from galecast.files.series import NwpSeries, ScadaSeries
 from galecast.files.sources import Source
@@ -64,16 +65,20 @@ def read_site_files(
     """With `adopt_step`, the site in the result has the step of the SCADA files."""
     if not scada and not nwp:
         raise InputError("there is nothing to read: give --scada, --nwp or both")
-    readings, runs, accounts = None, None, []
+    readings, runs = None, None
+    of_scada, of_nwp = Account(SCADA_SECTION, scada), Account(NWP_SECTION, nwp)
     if scada:
-        files = ScadaFiles(scada, site_id, site, step_is_known=not adopt_step)
-        if adopt_step:
-            step = timedelta(seconds=files.natural_step_s())
-            site = site.model_copy(update={"step": step, "horizon": max(1, site.horizon // step) * step})
-        readings = files.series(site)
-        accounts.append(files.account)
-        del files
+        with of_scada.reading():
+            files = ScadaFiles(of_scada, site_id, site, step_is_known=not adopt_step)
+            if adopt_step:
+                step = timedelta(seconds=files.natural_step_s())
+                site = site.model_copy(update={"step": step, "horizon": max(1, site.horizon // step) * step})
+            readings = files.series(site)
+            del files
     if nwp:
-        accounts.append(Account(NWP_SECTION, nwp))
-        runs = read_nwp(accounts[-1], site_id, site, readings)
-    return SiteFiles(site_id, site, readings, runs, accounts)
+        with of_nwp.reading():
+            runs = read_nwp(of_nwp, site_id, site, readings)
+            if not scada:
+                check_room(runs, of_nwp)
+    refuse_if_asked(of_scada, of_nwp)
+    return SiteFiles(site_id, site, readings, runs, [account for account in (of_scada, of_nwp) if account.paths])

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from galecast.errors import InputError
 from galecast.files.account import Account, is_systematic
 from galecast.files.series import Integers, Mask
 from galecast_models.interface import Floats
@@ -62,9 +61,22 @@ def sort_without_repeats(rows: Rows, keys: Sequence[Integers], values: Floats, a
     conflicts = ~starts & ~np.isnan(values) & ~np.isclose(values, kept)
     if is_systematic(conflicts, share=0.2):
         first = account.where(rows.place[conflicts].min())
-        raise InputError(
-            f"{account.name}: {conflicts.sum():,} rows repeat a time with another value (first at {first}): {advice}"
-        )
+        found = f"{conflicts.sum():,} rows repeat a time with another value (first at {first})"
+        account.ask("repeats", f"{account.name}: {found}: {advice}")
     account.count("skipped: a repeated time with another value, where the first is kept", rows.place, conflicts)
     account.count("skipped: a repeat of an earlier row", rows.place, ~starts & ~conflicts)
     return rows.take(starts)
+
+
+def mean_by_bin(field: str, values: Floats, bins: Integers, weights: Floats) -> Floats:
+    """Of the values that are there. Directions are averaged as vectors."""
+    known = ~np.isnan(values)
+    total = np.bincount(bins, weights * known)
+
+    def mean(terms: Floats) -> Floats:
+        sums = np.bincount(bins, weights * np.where(known, terms, 0))
+        return sums / np.where(total > 0, total, np.nan)
+
+    if field != "wind_direction":
+        return mean(values).round(6)
+    return np.degrees(np.arctan2(mean(np.sin(np.radians(values))), mean(np.cos(np.radians(values))))).round(6) % 360

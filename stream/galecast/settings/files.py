@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, date, timedelta, timezone, tzinfo
 from typing import Annotated, Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -39,9 +39,14 @@ def _one_needs_no_list(value: object) -> object:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _number_as_text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) else value
+
+
 Column: TypeAlias = str | PositiveInt
 """A name in the header, or a position counted from 1."""
 Columns = Annotated[tuple[Column, ...], BeforeValidator(_one_needs_no_list)]
+Cell = Annotated[str, BeforeValidator(_number_as_text)]
 Zone = Annotated[str, AfterValidator(_zone_exists)]
 SpeedUnit: TypeAlias = Literal["m/s", "km/h", "kn", "mph"]
 PowerUnit: TypeAlias = Literal["W", "kW", "MW", "GW"]
@@ -61,6 +66,17 @@ class TableSettings(Section):
     encoding: str | None = None
     sheet: str | None = None
     speed_unit: SpeedUnit | None = None
+    year: Annotated[int, Field(ge=1971, le=2199)] | None = None
+    """Of the first row, for dates that have none."""
+    first_day: date | None = None
+    """The date of day 1, for days that are numbered."""
+    period: Annotated[Duration, Field(ge=timedelta(minutes=1), le=timedelta(hours=1))] | None = None
+    """The length of a day's numbered periods."""
+    where: dict[str, Cell] = Field(default_factory=dict)
+    """The label that a row must have in each of these columns."""
+    signal: Column | None = None
+    value: Column | None = None
+    missing: Annotated[tuple[Cell, ...], BeforeValidator(_one_needs_no_list)] = ()
 
 
 class ScadaFileSettings(TableSettings):
@@ -73,7 +89,7 @@ class ScadaFileSettings(TableSettings):
     available: Columns = ()
     limit: Columns = ()
     turbine: Column | None = None
-    power_unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh"] | None = None
+    power_unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "pu", "%"] | None = None
     stamps: Literal["end", "start"] | None = None
 
 
@@ -85,7 +101,10 @@ class NwpFileSettings(TableSettings):
     power: Literal[False] | Column | None = None
     """Someone else's forecast of the site's power. False to read none."""
     power_unit: PowerUnit | None = None
+    temperature_unit: Literal["C", "K", "F"] | None = None
     issued: Column | None = None
+    lead: Column | None = None
+    lead_unit: Literal["h", "min", "s"] | None = None
     source: Name = "default"
     issued_at: Instant | None = None
     min_lead: Annotated[Duration, Field(ge=timedelta(minutes=1), le=timedelta(days=16))] | None = None

@@ -4,6 +4,9 @@ import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import pytest
+
+from galecast.engine.nwp.runs import MAX_SOURCES
 from galecast.feeding.api import feed
 from tests.support.exports import lines, wall_clock
 
@@ -52,3 +55,17 @@ def test_an_absent_broker_exits_1_and_is_named(galecast, farm, monkeypatch):
         monkeypatch.setenv("GALECAST_KAFKA__BOOTSTRAP_SERVERS", address)
         status, _, err = galecast("feed", *farm.options)
     assert (status, address in err.splitlines()[-1]) == (1, True)
+
+
+@pytest.mark.parametrize(("days_apart", "warned"), [(0, True), (4, False)])
+def test_a_dry_run_warns_of_runs_over_the_limits(galecast, tmp_path, days_apart, warned):
+    """Sources count only while their runs last."""
+    issues = wall_clock("2024-03-01", MAX_SOURCES + 2, days_apart * 1440)
+    runs = (f"m{n:02},{issue}Z,{issue + timedelta(hours=1)}Z,7" for n, issue in enumerate(issues))
+    (tmp_path / "nwp.csv").write_text(lines("source,issued_at,time,wind_speed", runs))
+    (tmp_path / "scada.csv").write_text(
+        lines("time,power_kw", (f"{t}Z,50" for t in wall_clock("2024-03-01", 1700, 60)))
+    )
+    files = ["--scada", tmp_path / "scada.csv", "--nwp", tmp_path / "nwp.csv"]
+    status, _, err = galecast("feed", *files, "--capacity-kw", 100, "--dry-run")
+    assert (status, "warning: the service would reject 2 runs, from that of 'm16'" in err) == (0, warned)

@@ -38,10 +38,22 @@ NWP_CASES = {
     "source": ("icon", "source", "icon"),
     "issued_at": ("2024-01-31T06:00:00Z", "issued_at", "2024-01-31 06:00"),
 }
-# Those that need a file of their own kind: see below, and the tests of formats, grids and weather.
-APART = {"encoding", "sheet", "speed_unit", "turbine"}
+# Those that need a file of their own kind: see below, and the tests of formats, shapes, calendars, grids and weather.
+APART = {
+    "encoding",
+    "sheet",
+    "speed_unit",
+    "turbine",
+    "year",
+    "first_day",
+    "period",
+    "where",
+    "signal",
+    "value",
+    "missing",
+}
 NWP_APART = {"decimal", "date_order", "issued", "min_lead", "run_every", "delay", "latitude", "longitude"}
-NWP_APART |= {"power", "power_unit"}
+NWP_APART |= {"power", "power_unit", "temperature_unit", "lead", "lead_unit"}
 
 
 def first(message, field):

@@ -96,6 +96,11 @@ def parse_numbers(cells: Sequence[str], mark: str) -> tuple[Floats, Mask]:
     return values, unreadable
 
 
+def numbers_in(cells: Sequence[str]) -> Floats:
+    """For judging a column, not for reading it: NaN wherever there is no number."""
+    return parse_numbers(cells, decimal_mark(cells) or ".")[0]
+
+
 def _parse_plain(cells: Sequence[str], mark: str) -> Floats:
     """Several times quicker, for a column of nothing but bare numbers."""
     whole = "".join(cells)

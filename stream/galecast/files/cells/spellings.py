@@ -12,8 +12,10 @@ from galecast_models.interface import DAY_S, HOUR_S
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 UNKNOWN = -(2**40)
 """In place of a day, a time of day or an offset."""
-SPAN_END = re.compile(r"(?:(?<=:\d\d)|(?<=[Mm)]))\s*(?:[-–~]|to\b|bis\b).*\d:\d\d(?:[^,;]|,\d)*$")
+SPAN_END = re.compile(r"(?:(?<=:\d\d)|(?<=[MmAB)]))\s*(?:[-–~]|to\b|bis\b).*\d[AB]?:\d\d(?:[^,;]|,\d)*$")
 """All but the start of an interval, such as `01.03.2024 00:00 - 01.03.2024 00:15`."""
+ANY_YEAR = 2000
+"""A leap year, for dates that have no year until a setting gives it."""
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _YEARS = range(1971, 2200)  # those of a message
@@ -30,7 +32,9 @@ _ZONE_HOURS = {
 }  # fmt: skip
 ZONE_WITHOUT_OFFSET = r"[cew]et/[cew]est|mez/mesz|ist|cst"
 """A zone's winter and summer names together, or a name that several zones share."""
-_CLOCK_START = re.compile(r"(?<!\d)\d\d?:\d\d")
+_CLOCK_START = re.compile(r"(?<!\d)\d\d?[ABab]?:\d\d")
+_PASS = re.compile(r"(?:(?<=^[123])|(?<=^0[123]))[ab](?=:)|(?<=^0[123]:\d\d) ?[ab]$|(?<=^0[123]:\d\d:\d\d) ?[ab]$")
+_DAY_ZERO = re.compile(r"^(1899|1900|1970)-\d\d-\d\d[ T]")
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?![\d:])\s*(?:([ap])\.?\s?m\b\.?)?\s*"
     rf"(?:\(?(?:{ZONE_WITHOUT_OFFSET})\b\)?)?"
@@ -45,6 +49,8 @@ class Clock(NamedTuple):
 
     seconds: int
     offset_s: int
+    fold: int = UNKNOWN
+    """0 for 2A:15 and 1 for 2B:15: the first and second pass through the hour that comes twice."""
     rest: str = ""
     """What follows the time: the date, or its year."""
 
@@ -78,7 +84,10 @@ def _split_count(count: float) -> tuple[str, str]:
 
 
 def parse_clock(text: str) -> Clock:
-    match = _CLOCK.fullmatch(text.strip().lower())
+    text, fold = text.strip().lower(), UNKNOWN
+    if marked := _PASS.search(text):
+        text, fold = _PASS.sub("", text), int("b" in marked[0])
+    match = _CLOCK.fullmatch(text)
     if match is None:
         return Clock(UNKNOWN, UNKNOWN)
     hours, half, zone = int(match[1]), match[4], match[5]
@@ -88,7 +97,7 @@ def parse_clock(text: str) -> Clock:
     offset_s = UNKNOWN if zone is None else _offset_s(zone)
     if seconds > DAY_S or (zone and offset_s == UNKNOWN):
         return Clock(UNKNOWN, UNKNOWN)
-    return Clock(seconds, offset_s, match[6])
+    return Clock(seconds, offset_s, fold, match[6])
 
 
 def _offset_s(zone: str) -> int:
@@ -134,7 +143,21 @@ def is_stamp(cell: str) -> bool:
         return False
     before, clock_text = split_stamp(SPAN_END.sub("", cell))
     clock = parse_clock(clock_text)
-    return clock.seconds != UNKNOWN and max(parse_date(f"{before} {clock.rest}")) != UNKNOWN
+    if clock.seconds == UNKNOWN:
+        return False
+    # With no time of day, a date that lacks its year may as well be a label, such as Gen 1.
+    return max(parse_date(f"{before} {clock.rest}")) != UNKNOWN or (":" in cell and lacks_year(cell))
+
+
+def lacks_year(cell: str) -> bool:
+    """Whether a cell holds a day and a month, with or without a time."""
+    before, clock_text = split_stamp(SPAN_END.sub("", cell))
+    return max(parse_date(f"{before} {parse_clock(clock_text).rest} {ANY_YEAR}")) != UNKNOWN
+
+
+def without_day_zero(cell: str) -> str:
+    """A spreadsheet gives a time of day the date of its own epoch."""
+    return _DAY_ZERO.sub("", cell)
 
 
 def is_clock(cell: str) -> bool:

@@ -25,15 +25,21 @@ TIME = _any_of(
     "horodatage horodate fecha hora data ora tid tijd dato tarih saat czas 时间 日期 время дата"
 )
 CALENDAR = (
-    _any_of("year yyyy yr jahr annee ano"),
-    _any_of("month mo monat mois mes"),
-    _any_of("day dd tag jour dia"),
-    _any_of("hour hr hh he hhmm stunde heure hora"),
+    _any_of("year yyyy yr jahr annee ano anno"),
+    _any_of("month mo monat mois mes mese"),
+    _any_of("day dd dy tag jour dia giorno"),
+    _any_of("hour hr hh he hhmm stunde heure hora ora uur godzina"),
     _any_of("minute min minuto"),
     _any_of("second sec"),
 )
-START = _any_of("start starting begin beginning from von beginn anfang debut inicio")
-END = _any_of("end ending to until bis ende fin valid target")
+START = _any_of("start starting begin beginning from von beginn anfang debut inicio desde inizio van fra")
+END = _any_of("end ending to until bis ende fin hasta fine til valid target")
+DAY_NUMBER = re.compile(r"(julian )?(day|tag|jour|dia|doy|jday|yday)( (no|nr|number|index|id|of year))?")
+PERIOD = re.compile(
+    r"((settlement|sett|trading|delivery|dispatch|time) ?)?"
+    r"(period[eo]?|interval|sp|tp|isp|ptu|mtu|block|slot|half ?hour|quarter ?hour|viertelstunde)"
+    r"( ?(id|no|nr|number|index))?"
+)
 BOOKKEEPING = _any_of("created updated modified inserted received exported lastchanged")
 
 NOT_MEASURED = _any_of(
@@ -52,6 +58,24 @@ TURBINE_COLUMN = re.compile(
     r"|aerogenerador|风机\w*)( ?(id|name|no|nr|number|code))?|duid"
 )
 TURBINE_NAME = re.compile(r"(wtg|wt|wec|wea|t|tb|e|turbine|turb) \d+")
+SAYS_TURBINE = re.compile(r"turb|\b(wtg|wt|wec|wea|eolienne|aerogenerador)|风机")
+REGION_COLUMN = re.compile(
+    r"((price|bidding|control|load|dispatch|map) ?)?"
+    r"(region|area|zon[ea]|country|state|province|bzn|ba|respondent|tso|subsystem|gebiet|regelzone|land|pays|pais)"
+    r"( ?(id|name|code))?"
+)
+REGION_NAME = re.compile(r"(bzn )?(dk|se|no|nsw|vic|qld|sa|tas|zone|zona|region|area) \d+")
+SIGNAL_COLUMN = re.compile(
+    r"((data|measuring) )?(signal|tag|variable|var|parameter|param|metric|channel|measure(ment)?|point|sensor|series|"
+    r"item|attribute|field|kpi|messgro(ss|ß)e|kanal|name)( ?(id|name|path|code))?"
+)
+VALUE_COLUMN = re.compile(
+    r"((avg|mean|float|double) )?(value|val|reading|quantity|(mess)?wert|valeur|valore?|waarde|verdi)"
+)
+UNIT_COLUMN = re.compile(r"((value|eng|engineering) )?(units?|uom|einheit|unite|unidad)( of measure(ment)?)?")
+OTHER_SIGNAL = re.compile(r"\b(pre[a-z]+|humidity|density|rotor|rpm|pitch|yaw|torque|angle|index|id|unnamed)\b")
+SHARE_NAME = re.compile(r"\b((capacity|load|production) ?factor|cf|normali[sz]ed|norm)\b")
+"""Power as a share of capacity."""
 
 
 class Role(NamedTuple):
@@ -77,7 +101,9 @@ ROLES = {
             "reactive react re blindleistung reactiva apparent potential possible psble available avail availability "
             "limit limitation setpoint set sp demand curve factor rated nominal capacity installed lost loss losses "
             "curtailed curtailment cumulative today import consumption budget target solar pv price frequency freq "
-            "voltage volt current cur cos phi temp temperature minutes hours 无功功率 预测功率 理论功率"
+            "voltage volt current cur cos phi temp temperature minutes hours 无功功率 预测功率 理论功率 "
+            "prices preis prix precio preco prezzo prijs pris fiyat ptf lmp rrp cost revenue eur usd gbp tl "
+            "load yuk tahmin netzlast verbrauch stromverbrauch consommation consumo demanda share ramp"
         ),
     ),
     "wind_speed": Role(
@@ -85,7 +111,9 @@ ROLES = {
         ("speed",),
         r"wi?nd ?(speed|spd|sp)|ws|wspd|wind|v ?wind|windgeschw\w*|vent|viento|velocidad|vento|windsnelheid|vind\w*|"
         r"hizi|\w*风速",
-        _any_of("direction dir direccion gust gusts turbulence rotor generator generation power richtung 预测风速"),
+        _any_of(
+            "direction dir direccion gust gusts turbulence rotor generator generation power richtung shear 预测风速"
+        ),
     ),
     "wind_direction": Role(
         "wind_direction",

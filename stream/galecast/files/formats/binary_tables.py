@@ -13,8 +13,8 @@ import numpy as np
 from galecast.errors import InputError
 from galecast.files.account import listed
 from galecast.files.formats.content import MAX_CELLS, MAX_ROWS, needing_extra, too_large
-from galecast.files.formats.layout import HEAD_ROWS, Row, is_data, table_from_rows
-from galecast.files.formats.table import Body, Heading, Table
+from galecast.files.formats.layout import Row, is_data, table_from_rows
+from galecast.files.formats.table import HEAD_ROWS, Body, Heading, Table
 
 
 def read_workbook(path: Path, content: bytes, sheet: str | None, section: str) -> Table:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from galecast.errors import InputError
+from galecast.files.sources import Source
 
 Format: TypeAlias = Literal["text", "workbook", "parquet", "grib", "netcdf"]
 
@@ -32,6 +33,7 @@ _SIGNATURES: dict[bytes, Format] = {
     b"CDF\x05": "netcdf",
     b"\x89HDF": "netcdf",
 }
+_GRIB_AFTER_HEADER = re.compile(rb"GRIB(?s:...)[\x01\x02]")  # a WMO bulletin has some lines of text first
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -42,7 +44,7 @@ _MARKS = {
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]+")
 
 
-def too_large(path: Path, what: str) -> InputError:
+def too_large(path: Source, what: str) -> InputError:
     return InputError(f"{path} is past the size limit of {what}: split it into several files, or leave columns out")
 
 
@@ -60,6 +62,8 @@ def read_content(path: Path) -> bytes:
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"cannot read {path}: {reason}") from None
+    if content[257:262] == b"ustar":
+        raise InputError(f"{path} is a tar archive: unpack it, and name the files to read")
     if not content or content.isspace():
         raise InputError(f"{path} is empty")
     return content
@@ -82,13 +86,16 @@ def _unzip(path: Path, content: bytes) -> bytes:
         raise too_large(path, f"{MAX_BYTES / 1e9:g} GB unpacked")
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         return content
+    members = [member for member in members if member.filename.endswith(".kml")] or members  # a KMZ may have icons
     if len(members) != 1:
         raise InputError(f"{path} is an archive of {len(members)} files: unpack it, and name those to read")
     return archive.read(members[0])
 
 
 def format_of(content: bytes) -> Format:
-    return next((name for signature, name in _SIGNATURES.items() if content.startswith(signature)), "text")
+    if known := next((name for signature, name in _SIGNATURES.items() if content.startswith(signature)), None):
+        return known
+    return "grib" if _GRIB_AFTER_HEADER.search(content, 0, 1024) else "text"
 
 
 def detect_encoding(content: bytes) -> str:

@@ -10,16 +10,16 @@ from pathlib import Path
 
 from galecast.errors import InputError
 from galecast.files.formats.content import MAX_ROWS, too_large
-from galecast.files.formats.layout import HEAD_ROWS, Row, is_data, table_from_rows
+from galecast.files.formats.layout import Row, is_data, table_from_rows
 from galecast.files.formats.open_meteo import main_block
-from galecast.files.formats.table import Table
+from galecast.files.formats.table import HEAD_ROWS, Table
 
 # In order of preference: a comma or a space may also turn up inside the cells of any before it.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 _MAX_LINE = 2**17
 _CELL_LINES = 20  # that a quoted cell may span
-_CLOCK = re.compile(r"\d:\d\d")
-_DATE_THEN_TIME = re.compile(r"(?i)(\d[-./]\d+(?= +\d\d?:\d\d)|\bdat(?:e|um)(?= +(?:time|zeit|heure)\b)) +")
+_CLOCK = re.compile(r"\d[AB]?:\d\d")
+_DATE_THEN_TIME = re.compile(r"(?i)(\d[-./]\d+(?= +\d\d?[ab]?:\d\d)|\bdat(?:e|um)(?= +(?:time|zeit|heure)\b)) +")
 _WIDE_SPACE = re.compile(r"\s{2,}")
 
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from galecast.errors import InputError
 from galecast.files.cells.numbers import is_missing
-from galecast.files.formats.layout import HEAD_ROWS
-from galecast.files.formats.table import Body, Heading, Table
+from galecast.files.formats.table import HEAD_ROWS, Body, Heading, Table
 from galecast.files.sources import Frame
 from galecast_models.interface import HOUR_S
 

@@ -10,19 +10,21 @@ from typing import TypeAlias
 import numpy as np
 
 from galecast.errors import InputError
-from galecast.files.account import listed
+from galecast.files.account import is_systematic, listed
 from galecast.files.cells import vocabulary
 from galecast.files.cells.numbers import is_missing, is_number
-from galecast.files.cells.spellings import is_stamp
+from galecast.files.cells.periods import period_columns
+from galecast.files.cells.spellings import is_clock, is_stamp
 from galecast.files.formats.content import MAX_CELLS, too_large
-from galecast.files.formats.table import Body, Heading, Table
+from galecast.files.formats.table import HEAD_ROWS, Body, Heading, Table
 from galecast.units import find_unit
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line number and its cells."""
 
-HEAD_ROWS = 150  # the header and enough rows to judge the columns by must lie within these
 _JUDGED_CELLS = 12  # a row's time is near its start, and wide exports have hundreds of cells
+_HEIGHT = re.compile(r"(?i)\s*(\d{1,3})(?:[.,]\d+)?\s*(m)?\s*")
+_SAYS_HEIGHT = re.compile(r"(?i)height|h(ö|oe)he|hauteur|altura|level|altitude")
 
 
 def is_data(cells: Sequence[str]) -> bool:
@@ -30,7 +32,9 @@ def is_data(cells: Sequence[str]) -> bool:
     if len(cells) < 2 or not filled or filled[0].lstrip().startswith("#"):
         return False
     numbers = sum(map(is_number, filled))
-    return numbers >= max(2, len(filled) / 2) or any(map(is_stamp, filled))
+    return (
+        numbers >= max(2, len(filled) / 2) or any(map(is_stamp, filled)) or (numbers > 0 and any(map(is_clock, filled)))
+    )
 
 
 def table_from_rows(path: Path, rows: Callable[[], Iterator[Row]], separator: str | None) -> Table:
@@ -42,14 +46,22 @@ def table_from_rows(path: Path, rows: Callable[[], Iterator[Row]], separator: st
         raise InputError(f"{path} has no rows with a time and a value. Its first line is {shown}")
     header = _find_header(head, data)
     start = data[0] if header < 0 else header + 1
-    while start not in data and _continues_header(head[start]):
+    while start < data[-1] and (
+        _is_heights(head[start], head[header]) or (start not in data and _continues_header(head[start]))
+    ):
         start += 1
     below = head[header + 1 : start] if header >= 0 else []
     units = next(filter(_is_units, below), [])
+    heights = next((row for row in below if _is_heights(row, head[header])), [])
     sample = [head[place] for place in data if place >= start]
     width = Counter(map(len, sample)).most_common(1)[0][0]
     own = _tidy(head[header]) if header >= 0 else _declared_names(head[:start], width)
-    names = _told_apart(own, [*(row for row in below if row is not units), *head[max(0, header - 1) : max(0, header)]])
+    neighbours = [*(row for row in below if row is not units), *head[max(0, header - 1) : max(0, header)]]
+    names = _at_heights(own, heights) if heights else _told_apart(own, neighbours)
+    if width == len(names) + 1 and _has_row_names(names, sample):
+        names, units = ["", *names], ["", *units]
+    if periods := period_columns(names):  # the day on which the clocks go forward has an hour less
+        width = min(width, periods.places[0] + periods.fewest)
     headings = [
         Heading(i, name, [r[i] for r in sample if i < len(r) and not is_missing(r[i])], "".join(units[i : i + 1]))
         for i, name in enumerate(names)
@@ -58,7 +70,9 @@ def table_from_rows(path: Path, rows: Callable[[], Iterator[Row]], separator: st
     is_aligned = separator in (" ", "  ")
 
     def fetch(places: Sequence[int]) -> Body:
-        return _gather(path, islice(rows(), start, None), own, min(width, len(names)), places, is_aligned)
+        body = _gather(path, islice(rows(), start, None), own, len(names), width, places, is_aligned)
+        _check_fit(path, body)
+        return body
 
     return Table(path, headings, fetch, head[: header if header >= 0 else start], separator)
 
@@ -71,6 +85,33 @@ def _continues_header(cells: list[str]) -> bool:
     """A line of units or of more names, as opposed to a bad first row, which must be reported."""
     is_words = len(cells) > 1 and not any(map(is_number, cells))
     return cells[0].startswith("#") or (is_words and (_is_units(cells) or not re.search(r"\d", cells[0])))
+
+
+def _is_heights(cells: list[str], names: list[str]) -> bool:
+    """A row of heights under the names, as opposed to a first row that has lost its time."""
+    found = [_HEIGHT.fullmatch(cell) for cell in cells[1:] if cell.strip()]
+    if len(cells) != len(names) or not found or not all(found):
+        return False
+    has_namesakes = len(set(names[1:])) < len(names[1:])
+    in_metres = any(each and each[2] for each in found)
+    return in_metres or bool(_SAYS_HEIGHT.search(cells[0])) or (has_namesakes and not cells[0].strip())
+
+
+def _at_heights(names: list[str], heights: list[str]) -> list[str]:
+    found = map(_HEIGHT.fullmatch, heights)
+    return [f"{name} {height[1]}m" if height else name for name, height in zip(names, found, strict=True)]
+
+
+def _has_row_names(names: list[str], sample: list[list[str]]) -> bool:
+    """R writes a label before each row, and no name for it in the header."""
+    labels = [cells[0].strip() for cells in sample]
+    if len(set(labels)) < 0.9 * len(labels) or not any(cells[-1].strip() for cells in sample):
+        return False
+    if all(label.isdecimal() and not is_stamp(label) for label in labels):
+        return True
+    time = next((place for place, name in enumerate(names) if vocabulary.names_time(name)), None)
+    first = [*sample[0], *[""] * len(names)]
+    return is_stamp(first[0]) if time is None else is_stamp(first[time + 1]) and not is_stamp(first[time])
 
 
 def _told_apart(names: list[str], neighbours: list[list[str]]) -> list[str]:
@@ -103,6 +144,8 @@ def _find_header(head: list[list[str]], data: list[int]) -> int:
         cells = head[place]
         if cells[0].lstrip().startswith("#") and len(cells) != len(head[first]):
             return False
+        if place and _is_heights(cells, head[place - 1]) and not merit(place)[0]:
+            return False
         wide_enough = len(cells) > 1 and 2 * merit(place)[1] >= width
         named = wide_enough and not any(map(is_stamp, cells[:_JUDGED_CELLS])) and not is_number(cells[0])
         return named and (merit(place)[0] or not (any(map(is_number, cells)) or _is_units(cells)))
@@ -129,24 +172,25 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _gather(
-    path: Path, rows: Iterable[Row], names: list[str], width: int, places: Sequence[int], is_aligned: bool
+    path: Path, rows: Iterable[Row], header: list[str], count: int, width: int, places: Sequence[int], is_aligned: bool
 ) -> Body:
+    """There are `count` columns, and most rows have `width` cells."""
     lines: list[int] = []
     columns: dict[int, list[str]] = {place: [] for place in places}
     skipped: dict[str, list[int]] = {}
     appends = [(place, column.append) for place, column in columns.items()]
-    most_rows, named, foreign = MAX_CELLS // len(columns), set(names) - {""}, False
+    most_rows, named, foreign = MAX_CELLS // len(columns), set(header) - {""}, False
     for line, cells in rows:
         if cells[0].lstrip("# ") in named and not is_data(cells):  # files joined end to end, or a second table
-            foreign = _tidy(cells[: len(names)]) != names
+            foreign = _tidy(cells[: len(header)]) != header
             continue
         if cells[0].startswith("#") and not is_missing(cells[0]):
             continue
-        if foreign or len(cells) != len(names):
-            if problem := "under another header" if foreign else _misfit(cells, len(names), width, places, is_aligned):
+        if foreign or len(cells) != count:
+            if problem := "under another header" if foreign else _misfit(cells, count, width, places, is_aligned):
                 skipped.setdefault(problem, []).append(line)
                 continue
-            cells = cells + [""] * (len(names) - len(cells))
+            cells = cells + [""] * (count - len(cells))
         lines.append(line)
         if len(lines) > most_rows:
             raise too_large(path, f"{MAX_CELLS:,} cells in the columns that are used")
@@ -155,10 +199,17 @@ def _gather(
     return Body(np.array(lines, np.int64), columns, skipped)
 
 
+def _check_fit(path: Path, body: Body) -> None:
+    for problem, lines in body.skipped.items():
+        if is_systematic(np.arange(len(lines) + len(body.lines)) < len(lines)):
+            cause = f"{len(lines):,} rows do not fit the header: {problem} (first at line {lines[0]})"
+            raise InputError(f"{path}: {cause}. Is the separator also used inside values, or are there two tables?")
+
+
 def _misfit(cells: list[str], names: int, width: int, places: Sequence[int], is_aligned: bool) -> str | None:
     """Empty cells at the end may come or go. A short row is whole only if its last cell cannot have been cut."""
     if any(cell.strip() for cell in cells[names:]):
         return "more cells than the header has"
     if is_aligned:  # between spaces, an empty cell leaves no trace and moves those after it
         return "fewer cells than the header has"
-    return "cut short" if len(cells) < width and len(cells) - 1 <= max(places) else None
+    return "cut short" if len(cells) < min(width, names) and len(cells) - 1 <= max(places) else None

@@ -1,6 +1,5 @@
 """What is particular to Open-Meteo's JSON and CSV."""
 
-import json
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -14,12 +13,8 @@ from galecast.files.formats.table import Table
 _OFFSET = "utc_offset_seconds"
 
 
-def read_json(path: Path, text: str) -> Table:
+def read_json(path: Path, answer: Any) -> Table:
     """The same table as the CSV of that request gives."""
-    try:
-        answer: Any = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from None
     if isinstance(answer, list) and len(answer) == 1:
         answer = answer[0]
     if not isinstance(answer, dict):

@@ -1,19 +1,24 @@
 """A table of text cells, whichever format it came from."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import filterfalse, islice
 from typing import NamedTuple
+
+import numpy as np
 
 from galecast.errors import InputError
 from galecast.files.account import listed, quoted
+from galecast.files.cells.numbers import is_missing
 from galecast.files.cells.vocabulary import words_of
-from galecast.files.series import Integers
+from galecast.files.series import Integers, Mask
 from galecast.files.sources import Source
 from galecast.settings.files import Column
 from galecast.units import Unit, find_unit, split_unit
 
+HEAD_ROWS = 150  # the header and enough rows to judge the columns by must lie within these
 _SIGNAL_NUMBER = re.compile(r"(?<=\.) \(\d+\)$")  # as in Vestas's "T01_Ambient WindSpeed Avg. (25)"
 
 
@@ -57,6 +62,20 @@ class Body(NamedTuple):
     skipped: dict[str, list[int]]
     """The lines that are not rows of this table, by the reason."""
 
+    def only(self, rows: Mask, reason: str) -> "Body":
+        kept = np.flatnonzero(rows).tolist()
+        columns = {place: [column[row] for row in kept] for place, column in self.columns.items()}
+        others = {} if rows.all() else {reason: self.lines[~rows].tolist()}
+        return Body(self.lines[rows], columns, self.skipped | others)
+
+
+class Series(NamedTuple):
+    """A whole column."""
+
+    name: str
+    cells: list[str]
+    unit_text: str = ""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -69,6 +88,18 @@ class Table:
     preamble: Sequence[list[str]] = ()
     separator: str | None = None
     """None where numbers are stored as numbers."""
+
+    @classmethod
+    def of(cls, path: Source, series: Sequence[Series], lines: Integers | None = None) -> "Table":
+        """From columns that are already in memory."""
+        numbers = np.arange(1, len(series[0].cells) + 1) if lines is None else lines
+        headings = [Heading(i, each.name, _first_values(each.cells), each.unit_text) for i, each in enumerate(series)]
+        return cls(path, headings, lambda places: Body(numbers, {i: series[i].cells for i in places}, {}))
+
+    def reshaped(self, series: Sequence[Series], lines: Integers, skipped: dict[str, list[int]]) -> "Table":
+        """The same file with other columns."""
+        new = Table.of(self.path, series, lines)
+        return replace(self, headings=new.headings, fetch=lambda places: new.fetch(places)._replace(skipped=skipped))
 
     @property
     def has_header(self) -> bool:
@@ -84,8 +115,8 @@ class Table:
                 raise InputError(f"{self.path}: several columns are {quoted(wanted)}: set {setting} to {places}")
             if found:
                 return found[0]
-        if wanted.isdecimal() and 0 < int(wanted) <= len(self.headings):
-            return self.headings[int(wanted) - 1]
+        if found := [heading for heading in self.headings if str(heading.place + 1) == wanted]:
+            return found[0]
         raise InputError(f"{self.path}: {setting} names {quoted(wanted)}, which is not there. {self.inventory()}")
 
     def column_for(self, heading: Heading) -> Column:
@@ -104,6 +135,10 @@ class Table:
             if match := re.fullmatch(rf"(?i)[#\s]*(?:{label})\s*[:=\t][\s:=]*(.+)", "\t".join(row).strip()):
                 return match[1].strip()
         return None
+
+
+def _first_values(cells: Iterable[str]) -> list[str]:
+    return list(islice(filterfalse(is_missing, cells), HEAD_ROWS))
 
 
 def _words_without_unit(text: str) -> tuple[str, ...]:

@@ -10,12 +10,15 @@ from galecast.errors import InputError
 from galecast.files.account import Account, counted, listed, minute
 from galecast.files.formats.content import format_of, read_content
 from galecast.files.formats.opening import open_table, table_in
+from galecast.files.formats.places import Place
 from galecast.files.formats.table import Table
+from galecast.files.nwp.ensembles import MEMBER, average_members
 from galecast.files.nwp.file import NwpFile
-from galecast.files.nwp.grids import GridPoint
+from galecast.files.nwp.grids.point import GridPoint
 from galecast.files.nwp.power import check_power
 from galecast.files.rows import Rows, sort_without_repeats, starts_of
 from galecast.files.series import NwpSeries, ScadaSeries
+from galecast.files.shapes.reshaping import reshape
 from galecast.files.sources import Frame
 from galecast.files.times.timeline import order_of_all
 from galecast.messages.clock import CLOCK_TOLERANCE
@@ -25,22 +28,29 @@ from galecast.settings.site import SiteSettings
 from galecast.times import format_duration
 from galecast_models.interface import DAY_S, Floats
 
-_REPEATS = "if they are of several models, add a source column; if of several places or runs, keep one in a file"
+_REPEATS = (
+    "if they are of several models or members, add a source or member column; "
+    "if of several places, choose one with nwp_file.where"
+)
 _STILL_OF_USE_S = 2 * DAY_S  # models look back at the weather of the day before a reading
 
 
 def read_nwp(account: Account, site_id: str, site: SiteSettings, scada: ScadaSeries | None) -> NwpSeries:
     settings = site.placed_nwp_file
-    files = [NwpFile(table, site_id, settings, account) for table in _tables(account, settings)]
+    tables = (reshape(table, site_id, settings, account) for table in _tables(account, settings))
+    files = [NwpFile(table, settings, account) for table in tables]
     sources: dict[str, int] = {}
-    order = order_of_all([file.timeline for file in files])
-    rows = Rows.join([file.rows(sources, order) for file in files])
+    members: dict[str, int] = {}
+    order = order_of_all([timeline for file in files for timeline in file.timelines])
+    rows = Rows.join([file.rows(sources, members, order) for file in files])
     unnameable = np.array([len(name) > MAX_NAME_LENGTH for name in sources])[rows.group]
     rows = rows.skip(unnameable, f"a source of over {MAX_NAME_LENGTH} characters", account)
     ahead = rows.since > time.time() + CLOCK_TOLERANCE.total_seconds()
     rows = rows.skip(ahead, "issued over an hour ahead of the clock", account)
     check_power(rows, site.capacity_kw, scada, account)
-    rows = sort_without_repeats(rows, [rows.since, rows.group, rows.time], _main_value(rows), _REPEATS, account)
+    keys = [rows.since, rows.group, rows.time]
+    keys += [np.nan_to_num(rows.fields[MEMBER]).astype(np.int64)] if MEMBER in rows.fields else []
+    rows = average_members(sort_without_repeats(rows, keys, _main_value(rows), _REPEATS, account), account)
     run = np.cumsum(starts_of(rows.since, rows.group)) - 1
     empty = (np.bincount(run, ~np.isnan(_main_value(rows))) == 0)[run]
     rows, run = rows.skip(empty, "in a run with no wind or power", account), run[~empty]
@@ -54,18 +64,22 @@ def read_nwp(account: Account, site_id: str, site: SiteSettings, scada: ScadaSer
         if not over.all():
             rows = rows.skip(over, "in a run that ends days before the first reading", account)
     series = NwpSeries(rows.since, rows.time, rows.fields, rows.group, tuple(sources))
-    if scada is None and (len(series.time) > MAX_HELD_TIMES or len(series.run_starts()) > MAX_HELD_RUNS):
-        raise InputError(
-            f"{account.name} is more than the {MAX_HELD_RUNS:,} runs or {MAX_HELD_TIMES:,} times that a site can hold "
-            "while it waits for readings: feed the readings of the same days with it, by --scada"
-        )
     _sum_up(series, settings, account)
     return series
 
 
+def check_room(series: NwpSeries, account: Account) -> None:
+    """For weather that comes with no readings."""
+    if len(series.time) > MAX_HELD_TIMES or len(series.run_starts()) > MAX_HELD_RUNS:
+        raise InputError(
+            f"{account.name} is more than the {MAX_HELD_RUNS:,} runs or {MAX_HELD_TIMES:,} times that a site can hold "
+            "while it waits for readings: feed the readings of the same days with it, by --scada"
+        )
+
+
 def _tables(account: Account, settings: NwpFileSettings) -> Iterator[Table]:
     """Grids are gathered into one table, because a run may come as a file for each variable or step."""
-    point = GridPoint(settings, account)
+    point = GridPoint(Place.of_site(settings), account)
     for path in account.paths:
         if isinstance(path, Frame):
             yield open_table(path, settings, account)

@@ -1,23 +1,42 @@
-"""Which columns of a SCADA export hold what."""
+"""Which columns of a SCADA export hold what, by their names."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from galecast.errors import InputError
-from galecast.files.account import listed
-from galecast.files.cells import vocabulary
-from galecast.files.cells.numbers import is_number
-from galecast.files.cells.spellings import is_clock, is_stamp
+from galecast.files.cells import fuels, vocabulary
+from galecast.files.cells.numbers import is_number, numbers_in
 from galecast.files.cells.vocabulary import ROLES, Role, words_of
 from galecast.files.formats.table import Heading, Table
 from galecast.settings.site import SiteSettings
 
 SECTION = "scada_file"
+FASTEST_WIND = 75
+"""m/s. No mean over minutes reaches it."""
 
-_POWER = ROLES["power_kw"]
-_LABEL = re.compile(r"\D.{0,30}\d\w?")
+_POWER, _SPEED = ROLES["power_kw"], ROLES["wind_speed"]
+_WIND_AS_FUEL = _POWER._replace(
+    names=f"{_POWER.names}|{fuels.WIND}",
+    never=_POWER.never | {"speed", "spd", "direction", "dir", "gust", "hizi", "yonu", "richtung"},
+)
 _TURBINE_NUMBER = re.compile(r"(?:\b[a-z]{1,2} )?\d+")  # with the letters of its row, as in A01 and B01
+_HEIGHT = re.compile(r"(?i)(\d+(?:\.\d+)?) ?m(?![a-z/])")
+
+
+class _Merit(NamedTuple):
+    """How well a name suits a field. The greater is the better."""
+
+    is_exact: bool
+    fits: bool
+    """By more than its unit."""
+    is_direct: bool
+    """Neither energy nor a share."""
+    at_hub: bool
+    plainness: int
+    has_unit: bool
 
 
 class Channel(NamedTuple):
@@ -28,26 +47,29 @@ class Channel(NamedTuple):
     """By the field of `Reading`."""
 
 
-def find_channels(table: Table, site: SiteSettings, taken: Collection[Heading], row_a_turbine: bool) -> list[Channel]:
-    free = [heading for heading in table.headings if heading not in taken]
-    named = {
-        field: [table.find(column, f"{SECTION}.{role.setting}") for column in getattr(site.scada_file, role.setting)]
-        for field, role in ROLES.items()
-    }
-    power = named.pop("power_kw") or _find_power(table, free, site.turbines, row_a_turbine)
+def find_channels(table: Table, site: SiteSettings, free: list[Heading], power: Sequence[Heading]) -> list[Channel]:
+    """The other columns that go with each column of power."""
     free = [heading for heading in free if heading not in power]
-    turbines = _turbine_names(power, site.turbines) if len(power) > 1 else [None]
+    turbines = _turbine_names(power, site.turbines) if len(power) > 1 else [None] * len(power)
     channels = [Channel(turbine, {"power_kw": heading}) for turbine, heading in zip(turbines, power, strict=True)]
-    for field, given in named.items():
+    for field, role in ROLES.items():
+        if field == "power_kw":
+            continue
+        given = named_columns(table, site, field)
         if len(given) not in (0, 1, len(power)):
-            raise InputError(f"{SECTION}.{ROLES[field].setting} must name one column, or as many as there are of power")
-        found = given or _ranked(free, ROLES[field])
+            raise InputError(f"{SECTION}.{role.setting} must name one column, or as many as there are of power")
+        found = given or (speed_columns(free, power, site) if role is _SPEED else _ranked(free, role, site))
         for place, channel in enumerate(channels if found else ()):
             if len(given) > 1:
                 channel.headings[field] = given[place]
             else:
                 channel.headings[field] = _own_column(found, power[place], site) if channel.turbine else found[0]
     return channels
+
+
+def named_columns(table: Table, site: SiteSettings, field: str) -> list[Heading]:
+    setting = ROLES[field].setting
+    return [table.find(column, f"{SECTION}.{setting}") for column in getattr(site.scada_file, setting)]
 
 
 def find_turbine_column(table: Table, site: SiteSettings, taken: Collection[Heading]) -> Heading | None:
@@ -60,17 +82,59 @@ def find_turbine_column(table: Table, site: SiteSettings, taken: Collection[Head
     return next(iter(known + named), None)
 
 
-def labelled_columns(table: Table, taken: Collection[Heading]) -> list[Heading]:
-    """Columns of short labels with a number in them, which might name turbines should the times turn out to repeat."""
+def power_columns(free: list[Heading], site: SiteSettings, row_a_turbine: bool) -> list[list[Heading]]:
+    """The choices that the names leave open. Each is one column, or one for each turbine."""
+    fuel_count = len(other_fuels(free))
+    ranked = _ranked([heading for heading in free if not fuels.names_other_fuel(heading.name)], _POWER, site)
+    winds = _ranked([heading for heading in free if fuels.names_wind(heading.name)], _WIND_AS_FUEL, site)
+    winds = [h for h in winds if fuel_count > 1 or len(_strange(h, _WIND_AS_FUEL)) <= 2]
+    named = [heading for heading in ranked if (merit := _merit(heading, _POWER)) and merit.fits]
+    if winds and fuel_count:
+        # Beside a plain Power, a Wind that stays low may be its speed.
+        plain = [] if _is_no_speed(winds[0]) else [h for h in named[:1] if h not in winds and not _strange(h, _POWER)]
+        return [[heading] for heading in (*_unbeaten(winds, _WIND_AS_FUEL), *plain)]
+    if fuel_count > 1:
+        return []
+    if not row_a_turbine and len(each := _column_a_turbine(free, ranked, site.turbines)) > 1:
+        return [each]
+    if winds and _is_no_speed(winds[0]) and all("total" in h.words and h not in winds for h in named):
+        return [[heading] for heading in (*_unbeaten(winds, _WIND_AS_FUEL), *named[:1])]
+    return [[heading] for heading in _unbeaten(ranked, _POWER) or _lone_values(free, winds, site)]
 
-    def is_label(cell: str) -> bool:
-        return bool(_LABEL.fullmatch(cell.strip())) and not (is_number(cell) or is_stamp(cell) or is_clock(cell))
 
+def speed_columns(free: list[Heading], power: Sequence[Heading], site: SiteSettings) -> list[Heading]:
+    """The best first. Beside one column of wind as a fuel, another is no speed."""
+    is_of_fuels = any(fuels.names_wind(heading.name) for heading in power) and other_fuels(free)
     return [
         heading
-        for heading in table.headings
-        if heading not in taken and (heading.words == ("id",) or heading.holds(is_label))
-    ][:3]
+        for heading in _ranked(free, _SPEED, site)
+        if not (_merit(heading, _WIND_AS_FUEL) and (is_of_fuels or _is_no_speed(heading)))
+    ]
+
+
+def other_fuels(headings: Iterable[Heading]) -> list[Heading]:
+    """The columns of what other sources of power generate."""
+    as_wind = _WIND_AS_FUEL.never - {"solar", "pv"} | {"radiation", "irradiance", "irradiation", "pressure"}
+    return [
+        heading
+        for heading in headings
+        if fuels.names_other_fuel(heading.name)
+        and not as_wind & set(heading.words)
+        and (heading.unit is None or heading.unit.quantity in _POWER.quantities)
+    ]
+
+
+def could_be_power(heading: Heading) -> bool:
+    """Whether nothing in its name is against it."""
+    name = " ".join(heading.words)
+    is_other = vocabulary.OTHER_SIGNAL.search(name) or any(_merit(heading, ROLES[f]) for f in ROLES if f != "power_kw")
+    is_ruled_out = set(heading.words) & (vocabulary.NOT_MEASURED | _POWER.never) or fuels.names_other_fuel(name)
+    return not (is_other or is_ruled_out) and (heading.unit is None or heading.unit.quantity in _POWER.quantities)
+
+
+def is_share(heading: Heading) -> bool:
+    """Whether its name says that it is a share of capacity."""
+    return bool(vocabulary.SHARE_NAME.search(" ".join(heading.words)))
 
 
 def listed_turbine(text: str, turbines: Iterable[str]) -> str | None:
@@ -89,19 +153,34 @@ def _turbine_names(power: Sequence[Heading], turbines: Collection[str]) -> Seque
     return [listed_turbine(heading.text, turbines) or name for heading, name in zip(power, short, strict=True)]
 
 
-def _find_power(table: Table, free: list[Heading], turbines: Collection[str], row_a_turbine: bool) -> list[Heading]:
-    ranked = _ranked(free, _POWER)
-    if not row_a_turbine and len(each := _column_a_turbine(free, ranked, turbines)) > 1:
-        return each
-    tied = [heading for heading in ranked if _merit(heading, _POWER) == _merit(ranked[0], _POWER)]
-    unnamed = [heading for heading in free if heading.holds(is_number) and not table.has_header]
-    if len(found := tied or unnamed) == 1:
-        return found
-    if tied:
-        places = listed(f"{heading.place + 1}: {heading.text}" for heading in tied)
-        advice = f"set {SECTION}.power to one name or position, or to a list with one for each turbine"
-        raise InputError(f"{table.path}: power may be in any of the columns {places}: {advice}")
-    raise InputError(f"{table.path} has no column that looks like power: set {SECTION}.power. {table.inventory()}")
+def _is_no_speed(heading: Heading) -> bool:
+    """Of a column that is named after wind: by its unit, or else by its first values."""
+    if heading.unit:
+        return heading.unit.quantity != "speed"
+    values = numbers_in(heading.sample)
+    return len(np.unique(values[values > 2 * FASTEST_WIND])) > 2  # one or two may be codes, and the unit km/h
+
+
+def _unbeaten(ranked: list[Heading], role: Role) -> list[Heading]:
+    """A name beats another that only adds words to it. Between two that differ otherwise, names cannot decide."""
+    merits = {heading: merit for heading in ranked if (merit := _merit(heading, role))}
+    rivals = [heading for heading in ranked if merits[heading][:4] == merits[ranked[0]][:4]]
+    words = {heading: set(_strange(heading, role)) for heading in rivals}
+
+    def beats(one: Heading, other: Heading) -> bool:
+        return words[one] < words[other] or (words[one] == words[other] and merits[one] > merits[other])
+
+    return sorted((h for h in rivals if not any(beats(other, h) for other in rivals)), key=lambda h: h.place)
+
+
+def _lone_values(free: list[Heading], winds: list[Heading], site: SiteSettings) -> list[Heading]:
+    """Where no name says power: a column with no name, one called value, or Wind with nothing else that it could be."""
+    numbers = [heading for heading in free if heading.holds(is_number)]
+    if not any(heading.text for heading in free):
+        return numbers
+    values = [heading for heading in numbers if vocabulary.VALUE_COLUMN.fullmatch(" ".join(heading.words))]
+    is_power = site.scada_file.power_unit or not any(_merit(heading, _SPEED) for heading in winds)
+    return values or (winds if is_power and set(numbers) == set(winds) else [])
 
 
 def _column_a_turbine(free: list[Heading], ranked: list[Heading], turbines: Collection[str]) -> list[Heading]:
@@ -147,21 +226,40 @@ def _words(heading: Heading) -> list[str]:
     return re.sub(r"\b(1|5|10|15|30|60) min(utes?)?\b", "", " ".join(heading.words)).split()
 
 
-def _ranked(headings: Iterable[Heading], role: Role) -> list[Heading]:
-    merits = [(merit, heading) for heading in headings if (merit := _merit(heading, role))]
+def _ranked(headings: Iterable[Heading], role: Role, site: SiteSettings) -> list[Heading]:
+    def from_hub_m(heading: Heading) -> float:
+        height = _HEIGHT.search(heading.name)
+        return abs(float(height[1]) - site.hub_height_m) if height else 0
+
+    merits = [(merit, heading) for heading in sorted(headings, key=from_hub_m) if (merit := _merit(heading, role))]
     return [heading for _, heading in sorted(merits, key=lambda pair: pair[0], reverse=True)]
 
 
-def _merit(heading: Heading, role: Role) -> tuple[int, ...] | None:
+def _strange(heading: Heading, role: Role) -> list[str]:
+    """The words of its name that the field does not explain."""
+    rest = re.sub(rf"\b(?:{role.names})\b", "", vocabulary.SHARE_NAME.sub("", " ".join(_words(heading))))
+    return [word for word in rest.split() if word not in vocabulary.PLAIN]
+
+
+def _merit(heading: Heading, role: Role) -> _Merit | None:
     """None for a column that cannot be the one. A fitting unit is enough where no name fits."""
-    words, unit = _words(heading), heading.unit
-    if set(words) & (vocabulary.NOT_MEASURED | role.never) or (unit and unit.quantity not in role.quantities):
+    unit, is_power = heading.unit, "energy" in role.quantities
+    name, shares = (
+        vocabulary.SHARE_NAME.subn("", " ".join(_words(heading))) if is_power else (" ".join(_words(heading)), 0)
+    )
+    hits = shares or re.search(rf"\b(?:{role.names})\b", name)
+    in_shares = bool(shares) or (role is _POWER and bool(hits) and unit is not None and unit.quantity == "share")
+    words = set(name.split()) - ({"capacity", "rated", "nominal", "installed"} if in_shares else set())
+    if words & (vocabulary.NOT_MEASURED | role.never) or (
+        unit and unit.quantity not in role.quantities and not in_shares
+    ):
         return None
-    rest, hits = re.subn(rf"\b(?:{role.names})\b", "", " ".join(words))
-    strange = [word for word in rest.split() if word not in vocabulary.PLAIN]
+    strange = _strange(heading, role)
     by_unit = unit is not None and unit.quantity != "angle"
     if not (hits or by_unit) or (role.only_exact and (strange or not hits)):
         return None
-    is_energy = unit.quantity == "energy" if unit else bool(vocabulary.ENERGY & set(words))
+    is_energy = unit.quantity == "energy" if unit else bool(vocabulary.ENERGY & words)
     fits = bool(hits) or not strange or "wind" in words
-    return heading.text.lower() in ROLES, fits, not is_energy, "hub" in words, -len(strange), bool(unit)
+    return _Merit(
+        heading.text.lower() in ROLES, fits, not (is_energy or in_shares), "hub" in words, -len(strange), bool(unit)
+    )

@@ -2,21 +2,27 @@
 
 import numpy as np
 
+from galecast.engine.scada.measurement import HIGHEST_POWER, LOWEST_POWER
 from galecast.errors import InputError
 from galecast.files.account import Account
-from galecast.files.cells.vocabulary import ENERGY, ROLES
+from galecast.files.cells.codes import OVERFLOW
+from galecast.files.cells.numbers import numbers_in
+from galecast.files.cells.vocabulary import ENERGY, ROLES, SAYS_TURBINE
 from galecast.files.formats.extract import Extract
 from galecast.files.formats.table import Heading, Table
 from galecast.files.rows import Rows
 from galecast.files.scada.columns import (
+    FASTEST_WIND,
     SECTION,
     Channel,
     find_channels,
     find_turbine_column,
-    labelled_columns,
+    is_share,
     listed_turbine,
 )
-from galecast.files.scada.steps import interval_lengths, usual_step
+from galecast.files.scada.evidence import Evidence
+from galecast.files.scada.labels import label_columns, settle_labels
+from galecast.files.scada.steps import align_signals, interval_lengths, usual_step
 from galecast.files.series import Integers, Mask
 from galecast.files.times.columns import find_time_columns, has_both_ends
 from galecast.files.times.timeline import Timeline
@@ -39,49 +45,83 @@ _PLAUSIBLE = {
 class ScadaFile:
     """One SCADA export, with its columns and units identified."""
 
-    def __init__(self, table: Table, site_id: str, site: SiteSettings, account: Account) -> None:
-        self._site, self._settings, self._account = site, site.scada_file, account
-        self.time = find_time_columns(table, site.scada_file, SECTION)
-        self._turbine = find_turbine_column(table, site, self.time.headings)
-        taken = [*self.time.headings, *filter(None, [self._turbine])]
-        self._channels = find_channels(table, site, taken, row_a_turbine=self._turbine is not None)
-        used = [*self.time.headings, *(heading for channel in self._channels for heading in channel.headings.values())]
-        labelled = [self._turbine] if self._turbine else labelled_columns(table, used)
+    def __init__(self, table: Table, site: SiteSettings, is_sized: bool, account: Account) -> None:
+        """`is_sized` is whether the site's capacity is known."""
+        settings = site.scada_file
+        self._site, self._settings, self._account = site, settings, account
+        self._capacity_kw = site.capacity_kw if is_sized else np.inf
+        self.time = find_time_columns(table, settings, account)
+        turbine = find_turbine_column(table, site, self.time.used)
+        free = [heading for heading in table.headings if heading not in (*self.time.used, turbine)]
+        evidence = Evidence(table, free, site, is_sized, account)
+        self._channels = find_channels(table, site, free, evidence.choose(row_a_turbine=turbine is not None))
         self._backfill = [heading for heading in table.headings if heading.text == "backfill"][:1]
-        self._extract = Extract(table, [*used, *labelled, *self._backfill], site_id, account)
+        used = [*self.time.used, *filter(None, [turbine]), *self._backfill]
+        used += [heading for channel in self._channels for heading in channel.headings.values()]
+        labels = label_columns(table, used)
+        self._extract = Extract(table, [*used, *labels], settings, account)
+        self._turbine = settle_labels(self._extract, self.time.headings, labels, turbine)
         self._whole_file = _turbine_of_file(table, site)
-        self._turbine = self._turbine or next(filter(self._tells_repeats_apart, labelled), None)
-        self.timeline = Timeline(self._extract, self.time)
-        # The setting cannot know which of two such columns was picked.
-        stamps = None if has_both_ends(table) and not site.scada_file.time else site.scada_file.stamps
-        self.stamps = stamps or ("start" if self.time.mark_starts else "end")
+        self.timeline = Timeline(self._extract, self.time, settings)
+        if not self._channels:
+            self.timeline.resolve(None, np.zeros_like(self._extract.places), np.zeros(len(self._extract.places)))
+            raise InputError(account.questions.pop("power"))  # once the times have had their say
+        self._overflowed = 0
+        self._values = [self._fields(channel) for channel in self._channels]
+        if len(self._channels) == 1:
+            first = self._values[0][0]
+            evidence.confirm(self._power, first["power_kw"], first.get("wind_speed"), self._overflowed)
+        self.stamps = self._stamps(table)
         self.columns = self._as_settings(table)
         """The settings that would name the columns that are used."""
-        self.stamps_in_doubt = not stamps and any("Greenbyte" in cell for row in table.preamble for cell in row)
+        self.stamps_in_doubt = not settings.stamps and any(
+            "Greenbyte" in cell for row in table.preamble for cell in row
+        )
         if self.stamps_in_doubt:
             account.note(f'Greenbyte usually stamps the start of an interval: if so, set {SECTION}.stamps to "start"')
 
     @property
+    def _power(self) -> Heading:
+        return self._channels[0].headings["power_kw"]
+
+    @property
+    def vouches_for_turbines(self) -> bool:
+        """Whether a setting or a name says that what would be summed is turbines, whatever their size."""
+        name = " ".join((self._turbine or self._power).words)
+        return bool(self._settings.turbine or len(self._settings.power) > 1 or SAYS_TURBINE.search(name))
+
+    @property
+    def fields_in_shares(self) -> list[str]:
+        """Those that `rows` gives in % of capacity, and not in kW."""
+        headings = self._channels[0].headings.items()
+        return [f for f, heading in headings if f.endswith("_kw") and self._unit(heading, f).quantity == "share"]
+
+    @property
     def power_unit(self) -> str | None:
         """None if kW is only assumed."""
-        stated = self._stated_unit(self._channels[0].headings["power_kw"], "power_kw")
+        stated = self._stated_unit(self._power, "power_kw")
         return stated.name if stated else None
 
     def rows(self, turbines: dict[str, int], of_all: DateOrder | None, default_step_s: int | None) -> Rows:
         """`turbines` numbers the turbines of all the files, and gains this one's."""
-        fields = [self._fields(channel) for channel in self._channels]
         groups = [self._groups(channel, turbines) for channel in self._channels]
-        clock, usable = self.timeline.resolve(self._settings.date_order, of_all, groups[0], fields[0][0]["power_kw"])
+        clock, usable = self.timeline.resolve(of_all, groups[0], self._values[0][0]["power_kw"])
         if not usable.any():
             raise InputError(f"{self._extract.path} has no usable row: {'; '.join(self._account.problem_lines())}")
-        step_s = usual_step(clock[usable], groups[0][usable], default_step_s, self._site.sample_every)
+        if len(self._channels) == 1:
+            with_power = align_signals(self._values[0][0], clock, groups[0], usable)
+            self._account.count("of wind alone joined to the next power", self._extract.places, usable & ~with_power)
+            usable = with_power
+        step_s = self.timeline.period_s or usual_step(
+            clock[usable], groups[0][usable], default_step_s, self._site.sample_every
+        )
         length = np.full(len(clock), step_s)
         is_energy = [self._unit(c.headings["power_kw"], "power_kw").quantity == "energy" for c in self._channels]
         if any(is_energy):  # mean power is right over any length, but energy is not
             length[usable] = interval_lengths(clock[usable], groups[0][usable], step_s, self.stamps == "start")
         end = clock + (length if self.stamps == "start" else 0)
         parts = []
-        for energy, group, (values, unreadable) in zip(is_energy, groups, fields, strict=True):
+        for energy, group, (values, unreadable) in zip(is_energy, groups, self._values, strict=True):
             if energy:
                 if _keeps_rising(values["power_kw"][np.lexsort([clock, group])]):
                     self._account.warn("the energy keeps rising: a running total cannot be read as energy per interval")
@@ -95,22 +135,27 @@ class ScadaFile:
         self._describe()
         return Rows.join(parts)
 
+    def _stamps(self, table: Table) -> str:
+        if self.timeline.numbers_periods:
+            return "end"
+        # The setting cannot know which of two such columns was picked.
+        is_picked = not self._settings.time and (self.time.start is not None or has_both_ends(table))
+        return (not is_picked and self._settings.stamps) or ("start" if self.time.mark_starts else "end")
+
     def _stated_unit(self, heading: Heading, field: str) -> Unit | None:
         setting = {"power_kw": self._settings.power_unit, "wind_speed": self._settings.speed_unit}.get(field)
+        if not setting and field == "power_kw" and heading.unit is None and is_share(heading):
+            setting = "%" if np.mean(numbers_in(self._extract.cells(heading)) > HIGHEST_POWER) > 0.1 else "pu"
         return unit_named(setting) if setting else heading.unit
 
     def _unit(self, heading: Heading, field: str) -> Unit:
         if stated := self._stated_unit(heading, field):
             return stated
         if field == "power_kw" and ENERGY & set(heading.words):
-            raise InputError(f'{self._extract.path}: {heading} has no unit: set {SECTION}.power_unit, such as "kWh"')
-        power_unit = (self.power_unit or "kW").removesuffix("h")
+            advice = f'set {SECTION}.power_unit, such as "kWh"'
+            self._account.ask("power", f"{self._extract.path}: {heading} has no unit: {advice}")
+        power_unit = "kW" if field == "power_kw" else (self.power_unit or "kW").removesuffix("h")
         return unit_named({"wind_speed": "m/s", "wind_direction": "°"}.get(field, power_unit))
-
-    def _tells_repeats_apart(self, heading: Heading) -> bool:
-        times = list(zip(*map(self._extract.cells, self.time.headings), strict=True))
-        labels = self._extract.cells(heading)
-        return 2 * len(set(labels)) <= len(labels) and len(set(zip(times, labels, strict=True))) > 1.5 * len(set(times))
 
     def _groups(self, channel: Channel, turbines: dict[str, int]) -> Integers:
         if self._turbine and channel.turbine is None:
@@ -122,8 +167,11 @@ class ScadaFile:
         """A bad power costs its row, which the mask marks. Any other bad value is only left out."""
         fields, places = {}, self._extract.places
         for field, heading in channel.headings.items():
-            values, bad = self._extract.numbers(heading, self._settings.decimal)
-            fields[field] = values = self._unit(heading, field).convert(values)
+            written, bad = self._extract.numbers(heading)
+            unit = self._unit(heading, field)
+            fields[field] = values = unit.convert(written)
+            self._overflowed += int((np.abs(written) >= OVERFLOW).sum()) if field == "power_kw" else 0
+            values[self._extract.codes(heading, written, self._is_impossible(field, unit, values))] = np.nan
             if field == "power_kw":
                 unreadable = bad
                 self._account.count("skipped: unreadable power", places, bad, self._extract.cells(heading))
@@ -131,12 +179,18 @@ class ScadaFile:
             bad |= (values < _PLAUSIBLE[field][0]) | (values > _PLAUSIBLE[field][1])
             values[bad] = np.nan
             self._account.count(f"kept without its bad {field}", places, bad, self._extract.cells(heading))
-            if field.endswith("_kw") and all(other.headings[field] is heading for other in self._channels):
+            is_common = all(other.headings[field] is heading for other in self._channels)
+            if field.endswith("_kw") and is_common and unit.quantity != "share":
                 values *= self._share_of_site(channel)
         for heading in self._backfill:
             cells = self._extract.cells(heading)
             fields["backfill"] = np.array([cell.strip().lower() in ("true", "1", "yes") for cell in cells], float)
         return fields, unreadable
+
+    def _is_impossible(self, field: str, unit: Unit, values: Floats) -> Mask:
+        full = 100 if unit.quantity == "share" else self._capacity_kw
+        low, high = _PLAUSIBLE.get(field, (LOWEST_POWER * full, HIGHEST_POWER * full))
+        return (values < low) | (values > (FASTEST_WIND if field == "wind_speed" else high))
 
     def _share_of_site(self, channel: Channel) -> float:
         """Of a limit or an availability that the file gives once for all its turbines."""

@@ -1,7 +1,6 @@
 """All of a site's SCADA files as one series on its grid."""
 
 import time
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,11 +9,11 @@ from galecast.files.account import Account, counted, is_systematic, listed, minu
 from galecast.files.formats.opening import open_table
 from galecast.files.rows import Rows, sort_without_repeats
 from galecast.files.scada.columns import SECTION
-from galecast.files.scada.farm import check_scale, sum_turbines, within_capacity
+from galecast.files.scada.farm import check_scale, check_turbines, sum_turbines, within_capacity
 from galecast.files.scada.file import WHOLE_SITE, ScadaFile
 from galecast.files.scada.steps import DEFAULT_STEP_S, average, snap, stated_intervals
 from galecast.files.series import ScadaSeries
-from galecast.files.sources import Source
+from galecast.files.shapes.reshaping import reshape
 from galecast.files.times.timeline import order_of_all
 from galecast.messages.clock import CLOCK_TOLERANCE
 from galecast.settings.site import SiteSettings
@@ -23,7 +22,7 @@ from galecast_models.interface import DAY_S, HOUR_S
 
 _REPEATS = (
     f"if each is a turbine's, set {SECTION}.turbine to the column that names it, "
-    "or list the site's turbines and name each file after one"
+    f"or list the site's turbines and name each file after one. If not, choose rows with {SECTION}.where"
 )
 _SHORTEST_STEP_S = 300
 
@@ -31,12 +30,22 @@ _SHORTEST_STEP_S = 300
 class ScadaFiles:
     """Read as far as can be without a capacity or a step, which `galecast init` has yet to suggest."""
 
-    def __init__(self, paths: Sequence[Source], site_id: str, site: SiteSettings, step_is_known: bool = True) -> None:
-        self.account = account = Account(SECTION, paths)
-        self.files = [ScadaFile(open_table(path, site.scada_file, account), site_id, site, account) for path in paths]
+    def __init__(
+        self, account: Account, site_id: str, site: SiteSettings, step_is_known: bool = True, is_sized: bool = True
+    ) -> None:
+        self.account, settings = account, site.scada_file
+        tables = (reshape(open_table(path, settings, account), site_id, settings, account) for path in account.paths)
+        self.files = [ScadaFile(table, site, is_sized, account) for table in tables]
         turbines: dict[str, int] = {}
         order = order_of_all([file.timeline for file in self.files])
-        rows = Rows.join([file.rows(turbines, order, site.step_s if step_is_known else None) for file in self.files])
+        parts = [file.rows(turbines, order, site.step_s if step_is_known else None) for file in self.files]
+        rated_kw = np.array([site.turbines.get(name, site.capacity_kw / len(turbines)) for name in turbines])
+        for file, part in zip(self.files, parts, strict=True):
+            for field in file.fields_in_shares:
+                if not is_sized:
+                    raise InputError(f"{account.name} gives power as a share of the capacity: give --capacity-kw")
+                part.fields[field] = (part.fields[field] * rated_kw[part.group] / 100).round(6)
+        rows = Rows.join(parts)
         ahead = rows.time > time.time() + CLOCK_TOLERANCE.total_seconds()
         self.rows = self._not_empty(rows.skip(ahead, "over an hour ahead of the clock", account))
         self.turbines = tuple(turbines)
@@ -51,6 +60,8 @@ class ScadaFiles:
         account = self.account
         rows = self._of_this_site(self.rows, site)
         rated_kw = np.array([site.turbines.get(name, site.capacity_kw) for name in self.turbines])
+        if not site.turbines and not all(file.vouches_for_turbines for file in self.files):
+            check_turbines(rows, self.turbines, account)
         rows = self._not_empty(within_capacity(rows, rated_kw[rows.group], account))
         rows = self._not_empty(snap(rows, site.step_s, account, keep_finer=site.sample_every is not None))
         rows = sort_without_repeats(rows, [rows.time, rows.group], rows.fields["power_kw"], _REPEATS, account)
@@ -61,7 +72,8 @@ class ScadaFiles:
             rows = sum_turbines(rows, [self.turbines[group] for group in present], site, account)
             summed = f"the sum of {len(present)} turbines"
             rows = self._not_empty(within_capacity(rows, site.capacity_kw, account, summed))
-        check_scale(rows, rated_kw[rows.group], site.scada_file.power_unit is not None, account)
+        is_assumed = not all(file.power_unit for file in self.files)
+        check_scale(rows, rated_kw[rows.group], site.scada_file.power_unit is not None, is_assumed, account)
         self._sum_up(rows, site, by_turbine)
         return ScadaSeries(
             rows.time, rows.fields | stated_intervals(rows, site), rows.group if by_turbine else None, self.turbines

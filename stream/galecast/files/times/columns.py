@@ -1,33 +1,33 @@
-"""Which columns give the time, and what the file says of their zone."""
+"""Which columns give the time."""
 
 import re
 from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+
 from galecast.errors import InputError
-from galecast.files.account import quoted
+from galecast.files.account import Account
 from galecast.files.cells.spellings import (
+    DATE_ORDERS,
     SPAN_END,
-    UNKNOWN,
-    ZONE_WITHOUT_OFFSET,
     is_clock,
     is_stamp,
+    lacks_year,
     parse_clock,
     split_stamp,
+    without_day_zero,
 )
-from galecast.files.cells.vocabulary import BOOKKEEPING, CALENDAR, END, START, TIME
-from galecast.files.formats.open_meteo import stated_offset
+from galecast.files.cells.vocabulary import BOOKKEEPING, CALENDAR, DAY_NUMBER, END, PERIOD, START, TIME
 from galecast.files.formats.table import Heading, Table
-from galecast.settings.files import TableSettings, find_zone
+from galecast.files.times.stamps import parse_stamps
+from galecast.files.times.stated_zone import has_offset, zone_of
+from galecast.settings.files import TableSettings
+from galecast_models.interface import HOUR_S
 
-_BESIDE_A_PART = START | END | {"utc", "local"}
-_ZONE_IN_NAME = re.compile(
-    r"(?<![a-z])(?:(?:utc|gmt)(?:\s*[+-]\d\d?(?::?\d\d)?)?|cet|mez|eet|wet)(?![a-z])|\w+/[\w/]+", re.I
-)
-_OTHER_ZONE_IN_NAME = re.compile(r"(?<=[(\[ _])(?:[ABCEHIJKMP][SDP]T|A[CEW][SD]T|NZ[SD]T|[CEW]EST|MESZ)\b")
-_ZONE_IN_CELL = re.compile(rf"(?i)[ (]({ZONE_WITHOUT_OFFSET}|utc)\)?\s*$")
-_MAYBE_SUMMER_TIME = ("EST", "MST")  # fixed offsets to IANA, but often written for the clock that changes
-_ZONE_LABEL = r"time\s*zone|zeitzone|tz"
+_BESIDE_A_PART = START | END | {"utc", "gmt", "local", "delivery", "trading", "opr", "of", "number"}
+_YEAR, _MONTH, _, _HOUR = CALENDAR[:4]
 
 
 class TimeColumns(NamedTuple):
@@ -37,10 +37,17 @@ class TimeColumns(NamedTuple):
     """To be joined in this order."""
     zone: str | None
     """From the settings, or else from the file."""
+    start: Heading | None = None
+    """In a file with a column for each end of the interval, that of its start."""
+
+    @property
+    def used(self) -> list[Heading]:
+        return [*self.headings, *filter(None, [self.start])]
 
     @property
     def mark_starts(self) -> bool:
-        return self.hold_spans or any(START & set(heading.words) for heading in self.headings)
+        named = any(START & set(heading.words) for heading in self.headings)
+        return named or self.hold_spans or self.start in self.headings
 
     @property
     def hold_spans(self) -> bool:
@@ -52,59 +59,69 @@ class TimeColumns(NamedTuple):
         return " + ".join(map(str, self.headings))
 
 
-def find_time_columns(table: Table, settings: TableSettings, section: str, taken: Heading | None = None) -> TimeColumns:
-    headings = [table.find(column, f"{section}.time") for column in settings.time]
-    headings = headings or _likely([heading for heading in table.headings if heading is not taken])
+def find_time_columns(
+    table: Table, settings: TableSettings, account: Account, taken: Heading | None = None
+) -> TimeColumns:
+    free, setting = [heading for heading in table.headings if heading is not taken], f"{account.section}.time"
+    headings = [table.find(column, setting) for column in settings.time] or _likely(free)
     if not headings:
         if clock := next((heading for heading in table.headings if heading.holds(is_clock)), None):
-            advice = f"add a column of calendar dates, or set {section}.time"
+            advice = f"add a column of calendar dates, or set {setting}"
             raise InputError(f"{table.path}: {clock} has times of day, but no column has their dates: {advice}")
-        raise InputError(f"{table.path}: no column holds dates and times: set {section}.time. {table.inventory()}")
-    return with_zone(table, headings, settings, section)
+        raise InputError(f"{table.path}: no column holds dates and times: set {setting}. {table.inventory()}")
+    start, end = _ends_of_interval(free) if len(headings) == 1 else (None, None)
+    if start and end and headings[0] in (start, end):
+        headings = headings if settings.time else [end]
+        return TimeColumns(headings, zone_of(table, [start, *headings], settings, account), start)
+    return TimeColumns(headings, zone_of(table, headings, settings, account))
 
 
 def has_both_ends(table: Table) -> bool:
-    """Whether there is a column for each end of the interval."""
+    """Whether the names show a column for each end of the interval."""
     times = [heading for heading in table.headings if heading.holds(lambda cell: is_stamp(cell) or is_clock(cell))]
     return all(any(side & set(heading.words) for heading in times) for side in (START, END))
 
 
-def with_zone(table: Table, headings: Sequence[Heading], settings: TableSettings, section: str) -> TimeColumns:
-    """An offset that Open-Meteo states is exact, and so outranks the setting."""
-    zone = stated_offset(table) or settings.timezone or _zone_in_names(headings)
-    given = None if zone else table.stated(_ZONE_LABEL) or _zone_elsewhere(table, headings)
-    if given and (given in _MAYBE_SUMMER_TIME or find_zone(given) is None):
-        raise InputError(
-            f"{table.path} gives its time zone as {quoted(given)}: "
-            f'set {section}.timezone to an IANA name, or to an offset such as "UTC+10"'
-        )
-    return TimeColumns(headings, zone or given)
+def is_period(heading: Heading) -> bool:
+    """Whether a column numbers the periods of each day."""
+    return bool(PERIOD.fullmatch(" ".join(heading.words))) and heading.holds(is_small_count)
 
 
-def _zone_elsewhere(table: Table, headings: Sequence[Heading]) -> str | None:
-    """At the end of every time, as ENTSO-E has it, in a column of its own, or by a name such as EST."""
-    times = headings[-1]
-    if times.holds(lambda cell: parse_clock(split_stamp(SPAN_END.sub("", cell))[1]).offset_s != UNKNOWN):
-        return None
-    ends = {found[1].upper() if (found := _ZONE_IN_CELL.search(cell)) else None for cell in times.sample}
-    if len(ends) == 1 and (name := ends.pop()):
-        return name.partition("/")[0].replace("MEZ", "CET")
-    for heading in table.headings:
-        if re.fullmatch(_ZONE_LABEL, " ".join(heading.words)) and heading.sample:
-            name = ", ".join(sorted({cell.strip() for cell in heading.sample}))
-            # Only the first rows are seen, and an offset or a name such as GMT may change further down.
-            return name if "/" in name or name in ("UTC", "CET", "EET") else f"{name}, …"
-    found = _OTHER_ZONE_IN_NAME.search(f"{times.text} {times.unit_text}")
-    return found[0] if found else None
+def is_hour(heading: Heading) -> bool:
+    return _is_calendar_part(heading, _HOUR) and heading.holds(is_small_count)
 
 
-def _zone_in_names(headings: Sequence[Heading]) -> str | None:
-    for heading in headings:
-        for found in _ZONE_IN_NAME.findall(f"{heading.text} {heading.unit_text}"):
-            name: str = found if "/" in found else found.upper().replace("MEZ", "CET")
-            if find_zone(name):
-                return name
-    return None
+def is_day_number(heading: Heading) -> bool:
+    return bool(DAY_NUMBER.fullmatch(" ".join(heading.words))) and heading.holds(is_small_count)
+
+
+def is_year(heading: Heading) -> bool:
+    return _is_calendar_part(heading, _YEAR)
+
+
+def is_month(heading: Heading) -> bool:
+    return _is_calendar_part(heading, _MONTH)
+
+
+def is_small_count(cell: str) -> bool:
+    return bool(re.fullmatch(r"\s*\d{1,4}([.,]0+)?\s*", cell))
+
+
+def _ends_of_interval(headings: list[Heading]) -> tuple[Heading, Heading] | tuple[None, None]:
+    """Whatever they are called: two columns of times, of which one is always a step after the other."""
+    dated = [h for h in headings if h.holds(is_stamp) and not BOOKKEEPING & set(h.words)][:4]
+    for first, second in combinations(dated, 2):
+        on_two_clocks = any(({"utc", "gmt", "local"} & set(h.words)) for h in (first, second))
+        if len(first.sample) != len(second.sample) or (on_two_clocks and not START & set(first.words)):
+            continue
+        stamps = [parse_stamps(heading.sample) for heading in (first, second)]
+        for order in DATE_ORDERS:
+            starts, ends = (each.on_clock(order)[0] for each in stamps)
+            length_s = np.median(ends - starts)
+            follows_on = np.isin(ends, starts).mean() > 0.5 or bool(END & set(second.words))
+            if 0 < length_s <= HOUR_S and follows_on and np.mean(stamps[0].offset_s == stamps[1].offset_s) > 0.5:
+                return first, second
+    return None, None
 
 
 def _likely(headings: list[Heading]) -> list[Heading]:
@@ -112,16 +129,19 @@ def _likely(headings: list[Heading]) -> list[Heading]:
     whole = [heading for heading in dated if heading.holds(_has_time_of_day) and not _is_date_part(heading, headings)]
     if whole:
         return [max(whole, key=_merit)]
+    dated = dated or [h for h in headings if TIME & set(h.words) and h.holds(lacks_year) and not h.holds(_is_count)]
     clocks = [heading for heading in headings if heading.holds(_is_time_of_day)]
-    parts = [next((h for h in headings if _is_calendar_part(h, names)), None) for names in CALENDAR]
+    year, month, day, *parts = (next((h for h in headings if _is_calendar_part(h, names)), None) for names in CALENDAR)
     numbered = [h for h in headings if TIME & set(h.words) and h.holds(_is_count) and h not in dated]
+    periods = [] if all(parts[:2]) else [heading for heading in headings if is_period(heading)][:1]
     # Beside a date, an interval's end is ambiguous at midnight, and its start is not.
     clocks = [heading for heading in clocks if START & set(heading.words)] or clocks
-    times = [max(clocks, key=_merit)] if clocks else [part for part in parts[3:] if part] or numbered[-1:]
+    times = [max(clocks, key=_merit)] if clocks else periods or list(filter(None, parts)) or numbered[-1:]
     if dated:
         return [max(dated, key=_merit), *times]
-    if all(parts[:3]) and times:
-        return [*filter(None, parts[:3]), *times]
+    day = day if month else next(filter(is_day_number, headings), None)
+    if day and times:
+        return [*filter(None, (year, month, day)), *times]
     return [*numbered[:1], *(time for time in times if time not in numbered[:1])] if numbered else []
 
 
@@ -133,7 +153,7 @@ def _is_calendar_part(heading: Heading, names: frozenset[str]) -> bool:
 def _is_date_part(heading: Heading, headings: list[Heading]) -> bool:
     """A spreadsheet gives a date the time 00:00, and a time of day the date of its own epoch."""
     at_midnight = all(parse_clock(split_stamp(cell)[1]).seconds == 0 for cell in heading.sample)
-    return at_midnight and any(other.holds(_is_time_of_day) for other in headings)
+    return at_midnight and any(other.holds(_is_time_of_day) or is_period(other) or is_hour(other) for other in headings)
 
 
 def _has_time_of_day(cell: str) -> bool:
@@ -141,7 +161,7 @@ def _has_time_of_day(cell: str) -> bool:
 
 
 def _is_time_of_day(cell: str) -> bool:
-    return is_clock(re.sub(r"^(1899|1900)-\d\d-\d\d[ T]", "", cell))
+    return not cell.startswith("1970") and is_clock(without_day_zero(cell))
 
 
 def _is_count(cell: str) -> bool:
@@ -150,5 +170,5 @@ def _is_count(cell: str) -> bool:
 
 def _merit(heading: Heading) -> tuple[bool, ...]:
     words = set(heading.words)
-    exact = "utc" in words or heading.holds(lambda cell: parse_clock(split_stamp(cell)[1]).offset_s != UNKNOWN)
+    exact = "utc" in words or heading.holds(has_offset)
     return not words & BOOKKEEPING, heading.text == "time", bool(words & END), exact, bool(words & TIME)

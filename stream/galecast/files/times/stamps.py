@@ -7,13 +7,12 @@ from itertools import chain
 
 import numpy as np
 
-from galecast.files.cells.spellings import DATE_ORDERS, UNKNOWN, parse_clock, parse_date, split_stamp
+from galecast.files.cells.spellings import DATE_ORDERS, UNKNOWN, parse_clock, parse_date, split_stamp, without_day_zero
 from galecast.files.series import Integers, Mask
 from galecast.settings.files import DateOrder
 from galecast_models.interface import DAY_S
 
 _MIDNIGHT = re.compile(r"[ T]+(0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
-_SPREADSHEET_DAY_ZERO = re.compile(r"^(1899|1900|1970)-\d\d-\d\d[ T]")
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,8 @@ class Stamps:
     """Since midnight."""
     offset_s: Integers
     """From UTC, where a row states it."""
+    fold: Integers
+    """Which pass through an hour that comes twice, where a row states it."""
 
     @property
     def needs_order(self) -> bool:
@@ -39,17 +40,20 @@ class Stamps:
         return np.where(unreadable, 0, days * DAY_S + self.seconds), unreadable
 
 
-def parse_stamps(cells: Sequence[str]) -> Stamps:
-    """Each distinct date and time of day is parsed once, which is what makes any spelling quick."""
+def parse_stamps(cells: Sequence[str], year: str = "") -> Stamps:
+    """Each distinct date and time of day is parsed once, which is what makes any spelling quick.
+
+    `year` completes dates that have none.
+    """
     date_texts, clock_texts = _split_all(cells)
     distinct, clock_of_row = _number(clock_texts)
     clocks = list(map(parse_clock, distinct))
     if any(clock.rest for clock in clocks):
         date_texts = [f"{text} {clocks[place].rest}" for text, place in zip(date_texts, clock_of_row, strict=True)]
     distinct, date_of_row = _number(date_texts)
-    dates = np.array(list(map(parse_date, distinct)), np.int64).reshape(-1, len(DATE_ORDERS))
-    seconds, offset_s = np.array([clock[:2] for clock in clocks], np.int64).reshape(-1, 2)[clock_of_row].T
-    return Stamps(dates, date_of_row, seconds, offset_s)
+    dates = np.array([parse_date(f"{text} {year}") for text in distinct], np.int64).reshape(-1, len(DATE_ORDERS))
+    seconds, offset_s, fold = np.array([clock[:3] for clock in clocks], np.int64).reshape(-1, 3)[clock_of_row].T
+    return Stamps(dates, date_of_row, seconds, offset_s, fold)
 
 
 def _split_all(cells: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
@@ -85,11 +89,13 @@ def join_stamps(columns: Sequence[list[str]]) -> list[str]:
     if len(columns) == 1:
         return columns[0]
     parts = [[cell.strip().removesuffix(".0") for cell in column] for column in columns]
-    if len(parts) > 3 and all(cell.isdigit() for cell in parts[0][:1]):
+    if len(parts) > 2 and all(cell.isdigit() and len(cell) <= 4 for cell in parts[0][:1]):
         dates, clocks = ["-".join(row) for row in zip(*parts[:3], strict=True)], parts[3:]
     else:
         days = {cell: split_stamp(cell)[0] if cell.isdecimal() else _MIDNIGHT.sub("", cell) for cell in set(parts[0])}
         dates, clocks = [days[cell] for cell in parts[0]], parts[1:]
+    if not clocks:
+        return dates
     if len(clocks) > 1:
         times = [":".join(cell.zfill(2) for cell in row) for row in zip(*clocks, strict=True)]
     else:
@@ -106,5 +112,5 @@ def _times_of_day(cells: list[str]) -> list[str]:
     elif all(cell.isdigit() for cell in distinct) and (width := max(map(len, distinct), default=0)) > 2:
         spelt = {cell: cell.zfill(width + width % 2) for cell in distinct}
     else:
-        spelt = {cell: _SPREADSHEET_DAY_ZERO.sub("", cell) for cell in distinct}
+        spelt = {cell: without_day_zero(cell) for cell in distinct}
     return [spelt.get(cell, "") for cell in cells]

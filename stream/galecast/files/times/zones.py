@@ -11,7 +11,9 @@ from galecast.times import from_epoch
 from galecast_models.interface import DAY_S, HOUR_S, Floats
 
 # Between them, these change their clocks on the days and at the hours that most of the world does.
-_TELLTALE_ZONES = ("Europe/London", "Europe/Berlin", "Europe/Helsinki", "America/Chicago", "Australia/Sydney")
+TELLTALE_ZONES = (
+    "Europe/London", "Europe/Berlin", "Europe/Helsinki", "America/Chicago", "Australia/Sydney", "Pacific/Auckland",
+)  # fmt: skip
 _NOON_S = DAY_S // 2
 
 
@@ -28,6 +30,12 @@ def offsets(clock: Integers, zone: tzinfo) -> tuple[Integers, Integers]:
     for row in np.flatnonzero(before != after).tolist():
         before[row], after[row] = at(int(clock[row]), 0), at(int(clock[row]), 1)
     return before, after
+
+
+def day_lengths_s(midnights: Integers, zone: tzinfo) -> Integers:
+    days, day_of_row = np.unique(midnights, return_inverse=True)
+    lengths_s: Integers = DAY_S + offsets(days, zone)[0] - offsets(days + DAY_S, zone)[0]
+    return lengths_s[day_of_row]
 
 
 def second_pass(clock: Integers, twice: Mask, group: Integers, values: Floats) -> Mask:
@@ -59,7 +67,7 @@ def find_clock_change(clock: Integers) -> int | None:
         return None
     gaps = np.diff(times)
     step = int(np.median(gaps))
-    for name in _TELLTALE_ZONES if step <= HOUR_S else ():
+    for name in TELLTALE_ZONES if step <= HOUR_S else ():
         zone = ZoneInfo(name)
         for place in np.flatnonzero(gaps == HOUR_S + step):
             before, after = offsets(times[place : place + 2] + np.array([step, -step]), zone)

@@ -181,3 +181,72 @@ def test_more_runs_than_a_site_can_hold_need_their_readings(exports):
 def test_the_offset_is_found_under_a_retyped_name(exports):
     text = open_meteo("csv", "m/s", 3600, wind_speed_100m=[5, 6]).replace("utc_offset_seconds", "UTC Offset Seconds")
     assert short(exports.nwp(text, issued_at="2024-02-29T12:00:00Z").runs[0].time[0]) == "2024-02-29 23:00"
+
+
+@pytest.mark.parametrize(
+    ("name", "leads", "settings"),
+    [
+        ("lead_minutes", (15, 90), {}),
+        ("Lead time (min)", (15, 90), {}),
+        ("horizon_s", (900, 5400), {}),
+        ("lead", (0.25, 1.5), {}),
+        ("lead", ("PT15M", "PT1H30M"), {}),
+        ("step", ("0 days 00:15:00", "0 days 01:30:00"), {}),
+        ("ahead", (15, 90), {"lead": "ahead", "lead_unit": "min"}),
+    ],
+)
+def test_leads_in_any_unit(exports, name, leads, settings):
+    in_rows = exports.nwp(lines(f"issued_at,{name},ws", (f"{ISSUE},{lead},5" for lead in leads)), **settings)
+    assert [*map(short, in_rows.runs[0].time)] == ["2024-03-01 00:15", "2024-03-01 01:30"]
+    alone = lines(f"{name},ws,wd", (f"{lead},5,90" for lead in leads))
+    assert exports.nwp(alone, issued_at=ISSUE, **settings).runs[0].time == in_rows.runs[0].time
+
+
+def test_leads_that_look_like_minutes_are_not_taken_for_hours(exports):
+    with pytest.raises(InputError, match=r"set nwp_file\.lead_unit"):
+        exports.nwp(lines("issued_at,lead,ws", (f"{ISSUE},{lead},5" for lead in (15, 30, 45))))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "settings", "celsius"),
+    [
+        ("temperature (°F)", "41", {}, 5),
+        ("temp_f", "41", {}, 5),
+        ("temperature", "41", {"temperature_unit": "F"}, 5),
+        ("temperature", "77", {}, 25),
+        ("temperature,dewpoint_2m,humidity", "23,14,68", {}, -5),
+        ("temperature,dewpoint_2m,humidity", "23,14,57", {}, 23),
+    ],
+)
+def test_fahrenheit(exports, header, cells, settings, celsius):
+    (run,) = exports.nwp(lines(f"time,ws,{header}", f"{ISSUE},5,{cells}"), issued_at=ISSUE, **settings).runs
+    assert run.temperature == [celsius]
+
+
+@pytest.mark.parametrize("code", [-99.99, 99.9, 9999, 9.96921e36])
+def test_a_code_for_missing_is_no_wind(exports, code):
+    rows = (f"{time}Z,{speed}" for time, speed in zip(hours(40), [5, code] * 20, strict=True))
+    assert exports.nwp(lines("time,ws", rows), issued_at=ISSUE).runs[0].wind_speed == [5, None] * 20
+
+
+def test_the_upper_air_is_not_taken_from_a_table(exports):
+    with pytest.raises(InputError, match="no column of wind speed"):
+        exports.nwp(lines("time,u850,v850,wind_speed_250_hPa", f"{ISSUE},20,20,40"), issued_at=ISSUE)
+
+
+@both_forms
+@pytest.mark.parametrize("model", ["", "_icon_eps"])
+def test_an_ensembles_columns_give_their_mean_and_spread(exports, form, model):
+    members = {"": (5, 350), "_member01": (10, 0), "_member02": (15, 10)}
+    series = {
+        f"wind_{name}_100m{member}{model}": [value] * 2
+        for member, values in members.items()
+        for name, value in zip(("speed", "direction"), values, strict=True)
+    }
+    (run,) = exports.nwp(open_meteo(form, "m/s", **series), issued_at=ISSUE).runs
+    assert (run.wind_speed, run.wind_speed_spread, run.wind_direction) == ([10] * 2, [5] * 2, [0] * 2)
+
+
+def test_an_ensembles_rows_give_their_mean_across_files(exports):
+    files = [lines("issued_at,time,member,ws", f"{ISSUE},2024-03-01T01:00Z,{row}") for row in ("a,5", "b,11", "b,11")]
+    assert exports.nwp(*files).runs[0].wind_speed == [8]

@@ -277,6 +277,6 @@ def test_a_file_with_both_ends_is_not_shifted_by_the_stamps_setting(exports, hea
     assert exports.scada(export([stamp], header), stamps=stamps).times == ["2024-07-25 14:10"]
 
 
-def test_numbered_days_are_refused_for_want_of_a_date(exports):
+def test_times_of_day_are_refused_for_want_of_a_date(exports):
     with pytest.raises(InputError, match="'Tmstamp' has times of day, but no column has their dates"):
-        exports.scada(lines("TurbID,Day,Tmstamp,Patv", "1,1,00:10,494.6", "1,1,00:20,509.7"))
+        exports.scada(lines("TurbID,Tmstamp,Patv", "1,00:10,494.6", "1,00:20,509.7"))
