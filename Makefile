@@ -22,7 +22,7 @@ compatibility: .venv/.dev
 	tools/compatibility.sh
 
 soak: .venv/.dev
-	$(BIN)/pytest -m soak -s tests/stream/service
+	$(BIN)/pytest -m soak tests/stream/service
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "galecast needs Python 3.11 or later: try make PYTHON=python3.11")'

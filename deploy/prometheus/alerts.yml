@@ -20,6 +20,37 @@ groups:
           summary: "{{ $labels.instance }} has lost Kafka, or cannot restore its state."
           runbook: docs/runbook.md#galecastnotready
 
+      - alert: GalecastStalled
+        expr: max by (topic, partition) (galecast_stalled_seconds) > 120
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.topic }} partition {{ $labels.partition }} has work waiting, and nothing commits."
+          runbook: docs/runbook.md#galecaststalled
+
+      - alert: GalecastInputBlocked
+        expr: max by (topic, partition) (galecast_input_blocked_seconds) > 90
+        labels: {severity: critical}
+        annotations:
+          summary: "An open transaction blocks {{ $labels.topic }} partition {{ $labels.partition }}."
+          runbook: docs/runbook.md#galecastinputblocked
+
+      # It waits out the restart of a broker.
+      - alert: GalecastStateAtRisk
+        expr: max(galecast_findings{check="replication"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A topic has too few replicas, or too few in sync.
+          runbook: docs/runbook.md#galecaststateatrisk
+
+      - alert: GalecastKafkaMisconfigured
+        expr: max by (check) (galecast_findings{check!="replication"}) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Something is wrong with galecast's {{ $labels.check }}."
+          runbook: docs/runbook.md#galecastkafkamisconfigured
+
       - alert: GalecastLagging
         expr: max by (topic, partition) (galecast_consumer_lag) > 1000
         for: 15m
@@ -97,6 +128,21 @@ groups:
         annotations:
           summary: "The newest forecast for {{ $labels.site }} is {{ $value | humanizeDuration }} old."
           runbook: docs/runbook.md#galecastforecaststale
+
+      # A site that no worker runs has no series to go stale. ALERTS keeps it firing for as long as that lasts, and the
+      # count tells it from a site that was taken out of the settings.
+      - alert: GalecastSiteMissing
+        expr: |
+          max by (site) (
+            last_over_time(galecast_forecast_origin_timestamp_seconds[30m]) or ALERTS{alertname="GalecastSiteMissing"}
+          )
+          unless max by (site) (galecast_forecast_origin_timestamp_seconds)
+          unless on () count(max by (site) (galecast_forecast_origin_timestamp_seconds)) >= max(galecast_sites_known)
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "No worker is running {{ $labels.site }}."
+          runbook: docs/runbook.md#galecastsitemissing
 
       - alert: GalecastSiteSilent
         expr: time() - max by (site) (galecast_reading_timestamp_seconds) > 3 * max by (site) (galecast_step_seconds)

@@ -46,6 +46,114 @@ tests:
               summary: "a has lost Kafka, or cannot restore its state."
               runbook: docs/runbook.md#galecastnotready
 
+  - name: one partition rides out a failover and another never commits
+    interval: 1m
+    input_series:
+      - {series: 'galecast_stalled_seconds{topic="galecast.scada", partition="0"}', values: 0x5 0+60x10}
+      - {series: 'galecast_stalled_seconds{topic="galecast.scada", partition="1"}', values: 0x8 20 80 0x5}
+    alert_rule_test:
+      - {alertname: GalecastStalled, eval_time: 6m}
+      - alertname: GalecastStalled
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: galecast.scada, partition: "0"}
+            exp_annotations:
+              summary: "galecast.scada partition 0 has work waiting, and nothing commits."
+              runbook: docs/runbook.md#galecaststalled
+
+  - name: one producer's transactions are slow and another's never ends
+    interval: 1m
+    input_series:
+      - {series: 'galecast_input_blocked_seconds{topic="galecast.nwp", partition="2"}', values: 0x5 0+60x10}
+      - {series: 'galecast_input_blocked_seconds{topic="galecast.scada", partition="2"}', values: 55x15}
+    alert_rule_test:
+      - {alertname: GalecastInputBlocked, eval_time: 6m}
+      - alertname: GalecastInputBlocked
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, topic: galecast.nwp, partition: "2"}
+            exp_annotations:
+              summary: "An open transaction blocks galecast.nwp partition 2."
+              runbook: docs/runbook.md#galecastinputblocked
+
+  - name: a broker restarts, and later stays down
+    interval: 1m
+    input_series:
+      - {series: 'galecast_findings{check="replication"}', values: 7x9 0x9 7x20}
+      - {series: 'galecast_findings{check="topics"}', values: 0x40}
+    alert_rule_test:
+      - {alertname: GalecastStateAtRisk, eval_time: 16m}
+      - {alertname: GalecastKafkaMisconfigured, eval_time: 36m}
+      - alertname: GalecastStateAtRisk
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "A topic has too few replicas, or too few in sync."
+              runbook: docs/runbook.md#galecaststateatrisk
+
+  - name: the state topic's cleanup is changed
+    interval: 1m
+    input_series:
+      - {series: 'galecast_findings{check="topics"}', values: 0x9 1x10}
+    alert_rule_test:
+      - {alertname: GalecastKafkaMisconfigured, eval_time: 9m}
+      - alertname: GalecastKafkaMisconfigured
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, check: topics}
+            exp_annotations:
+              summary: "Something is wrong with galecast's topics."
+              runbook: docs/runbook.md#galecastkafkamisconfigured
+
+  - name: one site moves to another worker, and one is run by none
+    interval: 1m
+    input_series:
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="moved", instance="a"}', values: 1x9 stale}
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="moved", instance="b"}', values: _x13 1x200}
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="gone", instance="a"}', values: 1x9 stale _x140 1x60}
+      - {series: 'galecast_sites_known', values: 2x210}
+    alert_rule_test:
+      - {alertname: GalecastSiteMissing, eval_time: 16m}
+      - alertname: GalecastSiteMissing
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: gone}
+            exp_annotations:
+              summary: "No worker is running gone."
+              runbook: docs/runbook.md#galecastsitemissing
+      - alertname: GalecastSiteMissing
+        eval_time: 2h
+        exp_alerts:
+          - exp_labels: {severity: critical, site: gone}
+            exp_annotations:
+              summary: "No worker is running gone."
+              runbook: docs/runbook.md#galecastsitemissing
+      - {alertname: GalecastSiteMissing, eval_time: 3h}
+
+  - name: a site is taken out of the settings
+    interval: 1m
+    input_series:
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="kept"}', values: 1x40}
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="sold"}', values: 1x9 stale}
+      - {series: 'galecast_sites_known', values: 2x9 1x30}
+    alert_rule_test:
+      - {alertname: GalecastSiteMissing, eval_time: 26m}
+
+  - name: every site's series goes
+    interval: 1m
+    input_series:
+      - {series: 'galecast_forecast_origin_timestamp_seconds{site="north"}', values: 1x9 stale}
+      - {series: 'galecast_sites_known', values: 1x40}
+    alert_rule_test:
+      - alertname: GalecastSiteMissing
+        eval_time: 26m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: north}
+            exp_annotations:
+              summary: "No worker is running north."
+              runbook: docs/runbook.md#galecastsitemissing
+
   - name: one backlog clears and another stays
     interval: 1m
     input_series:

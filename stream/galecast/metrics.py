@@ -107,7 +107,15 @@ class Metrics(ProcessMetrics):
         self.restarts = self._counter("partition_restarts", "Times that a partition was restored after an error.")
         self.ready = self._gauge("ready", "1 while the worker is in the group with its state restored.")
         self.sites_stopped = self._gauge("sites_stopped", "Sites whose saved state cannot be read.")
+        self.sites_known = self._gauge("sites_known", "Sites in the settings that have had a reading, on any worker.")
         self.lag = self._gauge("consumer_lag", "Offsets not yet committed.", "topic", "partition")
+        self.stalled = self._gauge(
+            "stalled_seconds", "For how long work has waited with nothing committed.", "topic", "partition"
+        )
+        self.blocked = self._gauge(
+            "input_blocked_seconds", "For how long one open transaction has hidden input.", "topic", "partition"
+        )
+        self.findings = self._gauge("findings", "What the last check of the topics and the group found.", "check")
         self.update_seconds = Histogram(
             "galecast_update_seconds",
             "The engine's time for one message.",

@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from typing import NamedTuple
 
@@ -12,22 +13,23 @@ from aiokafka import TopicPartition
 
 from galecast.codecs.decoding import Decoder
 from galecast.codecs.registry.client import registry_for
-from galecast.codecs.registry.framing import SchemaNeeded
+from galecast.codecs.registry.waiting import with_schemas
 from galecast.engine.graft import graft
 from galecast.engine.site import Site
 from galecast.errors import GalecastError, Rejected, SnapshotError
 from galecast.files.arrivals import SiteFiles
 from galecast.kafka.connection import KAFKA_FAILURES, Connection, one_try
+from galecast.kafka.outbox import Outbox
 from galecast.kafka.reader import Ends, open_ends
 from galecast.kafka.topics import partition_of
-from galecast.kafka.transactions import Outbox, open_writer
+from galecast.kafka.transactions import open_writer
 from galecast.messages.inputs import Message, Reading, WeatherRun
 from galecast.service.inbox import open_inbox
 from galecast.service.intake import Input
 from galecast.service.progress import has_passed
 from galecast.service.shard import decoded_inputs
-from galecast.service.state.records import Base, StoredSite, base_records
-from galecast.service.state.restore import engine_settings, following_state, replay
+from galecast.service.state.records import Base, Saved, StoredSite, base_records
+from galecast.service.state.restore import base_of, open_state, replay, state_partition, under
 from galecast.service.topic_checks import inputs_of, prepare_topics
 from galecast.settings.loading import Settings
 
@@ -95,8 +97,13 @@ async def rebuild(settings: Settings, files: SiteFiles, advance: Callable[[int],
     async with one_try(settings.kafka) as connection, connection.admin() as admin, open_ends(connection) as ends:
         counts = await prepare_topics(settings, connection, admin, ends)
         number = partition_of(site_id.encode(), counts["state"])
-        async with following_state(connection, ends, number, {site_id}) as read_on:
-            running, _ = await asyncio.to_thread(_running, files, (await read_on()).get(site_id))
+        async with open_state(connection, number, {site_id}) as state:
+
+            async def read_on() -> StoredSite | None:
+                await state.read_to(await ends.of(state_partition(connection, number)))
+                return state.sites().get(site_id)
+
+            running, _ = await asyncio.to_thread(_running, files, await read_on())
             learner = _Learner(files, running.origin.timestamp() if running.origin else math.inf, advance)
             if running.origin is not None:
                 async for messages in _sent(settings, connection, ends, number, site_id):
@@ -106,9 +113,7 @@ async def rebuild(settings: Settings, files: SiteFiles, advance: Callable[[int],
                 await read_on()
                 try:
                     async with open_writer(connection, number) as writer:
-                        base = await asyncio.to_thread(
-                            _grafted, learner.site, running, files, (await read_on()).get(site_id)
-                        )
+                        base = await asyncio.to_thread(_grafted, learner.site, running, files, await read_on())
                         outbox = Outbox(counts)
                         outbox.add_state(number, base_records(site_id, base))
                         await writer.commit(outbox, {})
@@ -119,23 +124,25 @@ async def rebuild(settings: Settings, files: SiteFiles, advance: Callable[[int],
     return Rebuilt(learner.from_files, learner.from_topics, learner.left_out)
 
 
-def _running(files: SiteFiles, stored: StoredSite | None) -> tuple[Site, bool]:
-    """The site as of its last commit, and whether it is live."""
+def _running(files: SiteFiles, stored: StoredSite | None) -> tuple[Site, Saved | None]:
+    """The site as of its last commit, and what that was restored from."""
     try:
         if stored is None or (saved := stored.read()) is None:
-            return Site(files.site_id, files.site), False
-        return Site.restore(files.site_id, files.site, replay(files.site_id, saved).save()), saved.live
+            return Site(files.site_id, files.site), None
+        return under(files.site, replay(files.site_id, saved)), saved
     except SnapshotError as error:
         raise GalecastError(f"{error}. Its origin is unknown: use `galecast state import` or `reset` first") from None
 
 
 def _grafted(learnt: Site, earlier: Site, files: SiteFiles, stored: StoredSite | None) -> Base:
-    running, is_live = _running(files, stored)
+    running, saved = _running(files, stored)
     if 0 < running.recent.origin < learnt.recent.origin:
         raise GalecastError(
             f"{files.site_id!r} changed meanwhile, to an origin within the files. Nothing was done: try again"
         )
-    return Base(engine_settings(files.site), graft(learnt, running, earlier).save(), is_live, by_hand=True)
+    site = graft(learnt, running, earlier)
+    site.latest, until_s = running.latest, saved.base.published_until_s if saved else None
+    return base_of(site, live=bool(saved and saved.live), by_hand=True, published_until_s=until_s)
 
 
 async def _sent(
@@ -151,12 +158,7 @@ async def _sent(
             await inbox.fill(_WAIT_S)
             found: list[Input] = []
             while inbox.merged:
-                try:
-                    found += decoded_inputs(inbox.merged[0], decoder)
-                    inbox.merged.popleft()
-                except SchemaNeeded as needed:
-                    assert registry
-                    await registry.fetch(needed.schema_id)
+                found += await with_schemas(registry, partial(decoded_inputs, inbox.merged.popleft(), decoder))
             yield [message for record in found if (message := _own(record, site_id, settings.sites[site_id].step_s))]
 
 

@@ -26,7 +26,10 @@ SELECTOR = re.compile(r"\b(?:galecast_\w+|process_\w+|up\b)(?:\{[^}]*\})?")
 
 @pytest.fixture(scope="module")
 def query(broker, tmp_path_factory):
-    """The worker's data is months old. Some of it, and some rubbish, comes after the first scrape, to give rates."""
+    """The one broker has the only replica, and the worker's data is months old.
+
+    Some of it, and some rubbish, comes after the first scrape, to give rates.
+    """
     program("prometheus")
     directory, messages = tmp_path_factory.mktemp("monitoring"), synthetic_farm(days=1.5)
     with Rig(broker, directory) as rig, running_open_meteo() as open_meteo:
@@ -79,14 +82,15 @@ def test_an_alert_reads_series_and_labels_that_the_service_has(query, name):
     for selector in selectors:
         series = query(selector)
         assert series, selector
-        assert wanted <= series[0]["metric"].keys()
+        if selector in rule["expr"].partition("unless on ()")[0]:  # what follows that gives the alert no label
+            assert wanted <= series[0]["metric"].keys()
 
 
 def test_old_data_and_rubbish_raise_their_alerts_and_no_others(query):
     def raised():
         return {series["metric"]["alertname"].removeprefix("Galecast") for series in query("ALERTS")}
 
-    expected = {"ForecastStale", "SiteSilent", "NwpStale", "RejectingInput"}
+    expected = {"ForecastStale", "SiteSilent", "NwpStale", "RejectingInput", "StateAtRisk"}
     wait_for(lambda: raised() >= expected, "the alerts")
     # A day and a half is too short for the scores to have settled either way.
     assert raised() - {"CoverageAdrift", "WorseThanPersistence"} == expected

@@ -22,6 +22,8 @@ FLAGS = {
     "state export": "--config --site",
     "state import": "--config --site --yes",
     "state reset": "--config --site --yes",
+    "state accept-loss": "--config --yes",
+    "doctor": "--config --records --json",
     "state rebuild": "--config --site --scada --nwp --set --fetch-weather --yes",
     "inspect": "--config --topic --feed --count",
     "schema": "--asyncapi --avro --config",

@@ -168,10 +168,18 @@ class Rig:
     def publish(self, messages):
         return asyncio.run(publish(self.settings, messages))
 
-    def create_topic(self, role, partitions, config=None):
-        topic = NewTopic(self.topic(role), partitions, 1, config=config or {})
+    def create_topic(self, role, partitions, config=None, replicas=1):
+        topic = NewTopic(self.topic(role), partitions, replicas, config=config or {})
         self.admin.create_topics([topic])[topic.topic].result(PATIENCE_S)
         wait_for(lambda: self.partition_count(role) == partitions, "the topic")
+
+    def delete_topic(self, role):
+        self.admin.delete_topics([self.topic(role)])[self.topic(role)].result(PATIENCE_S)
+        wait_for(lambda: self.partition_count(role) == 0, "the topic to go")
+
+    def topic_config(self, role):
+        (described,) = self.admin.describe_configs([ConfigResource("topic", self.topic(role))]).values()
+        return {name: entry.value for name, entry in described.result(PATIENCE_S).items()}
 
     def alter_topic(self, role, config):
         entries = [

@@ -5,6 +5,7 @@ hold-commit                the same, for a transaction with forecasts, once all 
 fail-offsets               aiokafka raises a KeyError, once, when Kafka has taken a transaction's offsets
 chunk-bytes                the size of a snapshot's chunks
 clock                      seconds to add to the service's clock
+stall-seconds              how long a stall lasts before it is logged
 poison                     the engine takes in a reading of this power, and then raises
 """
 
@@ -21,7 +22,7 @@ from aiokafka.producer.sender import TxnOffsetCommitHandler
 from galecast.cli.app import main
 from galecast.engine.forecast.refit import Refit
 from galecast.engine.site import Site
-from galecast.service import worker
+from galecast.service import stalls, worker
 from galecast.service.shard import Shard
 from galecast.service.state import records
 
@@ -78,6 +79,7 @@ if __name__ == "__main__":
     AIOKafkaProducer.commit_transaction = held_commit(AIOKafkaProducer.commit_transaction)
     TxnOffsetCommitHandler.handle_response = failing_offsets(TxnOffsetCommitHandler.handle_response)
     records.CHUNK_BYTES = int(number("chunk-bytes") or records.CHUNK_BYTES)
+    stalls.LOG_AFTER_S = number("stall-seconds") or stalls.LOG_AFTER_S
     if number("poison"):
         Site.take = poisoned(Site.take, number("poison"))
     worker.serve = partial(worker.serve, clock=lambda: time.time() + (number("clock") or 0))

@@ -67,6 +67,7 @@ class LocalBroker:
     def __init__(self, port: int, directory: Path, scratch: Path) -> None:
         self.port = free_port(port)
         self.directory = directory.absolute()
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         self._scratch = scratch
         self._java = [find_java(), *_JAVA_OPTIONS, "-cp", class_path(kafka_jars())]
         self._keeper: subprocess.Popen[bytes] | None = None
@@ -117,8 +118,8 @@ class LocalBroker:
             self._keeper = None
 
     def _format(self, properties: Path) -> None:
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        command = [*self._java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", str(properties)]
+        command = [*self._java, "kafka.tools.StorageTool", "format", f"--cluster-id={self.cluster_id}"]
+        command += ["-c", str(properties)]
         done = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if done.returncode:
             raise BrokerUnavailable(f"Kafka could not format {self.directory}: {_cause(done.stdout + done.stderr)}")

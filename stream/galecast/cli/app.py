@@ -10,7 +10,7 @@ import typer
 
 from galecast.errors import GalecastError, InputError
 
-COMMANDS = ("demo", "init", "backtest", "inspect", "serve", "weather", "feed", "broker", "state", "schema")
+COMMANDS = ("demo", "init", "backtest", "inspect", "serve", "doctor", "weather", "feed", "broker", "state", "schema")
 """Each is a module here with a Typer `app`."""
 
 

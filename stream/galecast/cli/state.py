@@ -17,9 +17,10 @@ from galecast.cli import options
 from galecast.engine.site import Site
 from galecast.engine.state import snapshot
 from galecast.errors import GalecastError, InputError, SnapshotError
+from galecast.service.loss.recovery import recover
 from galecast.service.state import admin
 from galecast.settings.loading import Settings, load_settings
-from galecast.terminal import ProgressReporter
+from galecast.terminal import ProgressReporter, some
 
 app = typer.Typer(
     name="state", help="List, export, import, rebuild and reset the sites' state in Kafka.", no_args_is_help=True
@@ -107,8 +108,27 @@ def import_sites(
         loaders[loaded.id] = partial(_load, settings, file, site)
         if loaded.resets:
             print(f"{loaded.id}: the settings differ, which resets {'; '.join(loaded.resets)}", file=sys.stderr)
-    asyncio.run(admin.import_sites(settings, loaders, replace=yes))
+    cold = asyncio.run(recover(settings, loaders, replace=yes)).cold
     print(f"imported {len(loaders)} into {settings.kafka.topic('state')}", file=sys.stderr)
+    if cold:
+        advice = "Workers will not start until you import those too, or run `galecast state accept-loss --yes`"
+        print(f"the state of {some(cold)} is still lost. {advice}", file=sys.stderr)
+
+
+@app.command()
+def accept_loss(
+    config: _Config = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Confirm that there is no export to bring back.")] = False,
+) -> None:
+    """Let workers start after the state topic has lost records. Sites start from nothing, and repeat no origin."""
+    settings = load_settings(config)
+    if not yes:
+        raise InputError("this starts sites from nothing: `galecast state import` brings an export back; add --yes")
+    was_lost, cold = asyncio.run(recover(settings, {}, accept_loss=True))
+    if not was_lost:
+        print(f"{settings.kafka.topic('state')} has lost nothing, so nothing was changed", file=sys.stderr)
+    else:
+        print(f"workers can start. From nothing: {some(cold) or 'no site'}", file=sys.stderr)
 
 
 def _load(settings: Settings, file: Path, site_id: str | None) -> Site:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from aiokafka import AIOKafkaProducer
 
 from galecast.codecs.decoding import feed_of
-from galecast.kafka.connection import REQUEST_TIMEOUT_S, one_try
+from galecast.kafka.answers import Answers
+from galecast.kafka.connection import REQUEST_TIMEOUT_S, one_try, within
 from galecast.kafka.topics import create_missing, partition_of
 from galecast.messages.inputs import Message, Tick
 from galecast.service.routing.records import routed_value
@@ -31,8 +32,8 @@ async def publish(settings: Settings, messages: Iterable[Message] | AsyncIterabl
     async with one_try(settings.kafka) as connection:
         async with connection.admin() as admin:
             counts = await create_missing(admin, settings.kafka, inputs_of(settings), ["state", *inputs_of(settings)])
-        async with connection.producer() as producer:
-            publisher = _Publisher(producer, settings, counts)
+        async with connection.producer(answers := Answers()) as producer:
+            publisher = _Publisher(producer, answers, settings, counts)
             async for message in _each(messages):
                 if not isinstance(message, Tick):  # the service keeps its own time
                     await publisher.send(message)
@@ -43,9 +44,11 @@ async def publish(settings: Settings, messages: Iterable[Message] | AsyncIterabl
 class _Publisher:
     """Records are stamped with the time of sending: Kafka would expire old data stamped with its own."""
 
-    def __init__(self, producer: AIOKafkaProducer, settings: Settings, counts: dict[Role, int]) -> None:
+    def __init__(
+        self, producer: AIOKafkaProducer, answers: Answers, settings: Settings, counts: dict[Role, int]
+    ) -> None:
         self.count = 0
-        self._producer = producer
+        self._producer, self._answers = producer, answers
         self._kafka = settings.kafka
         self._is_routed = settings.inputs.are_mapped
         """The input topics are then someone else's, and in another format."""
@@ -58,7 +61,7 @@ class _Publisher:
         feed: Role = "routed" if self._is_routed else feed_of(message)
         if (last := self._last.get(message.site)) and last.feed != feed:
             # The other topic must hold the earlier message before this one can be read, and a tie would not keep order.
-            await _acknowledgement(last.acknowledged)
+            await self._acknowledgement(last.acknowledged)
             self._timestamp_ms = max(self._timestamp_ms, last.timestamp_ms + (feed == "nwp"))
         self._timestamp_ms = max(self._timestamp_ms, time.time_ns() // 10**6)
         key, value = message.site.encode(), routed_value(message) if self._is_routed else message.to_json()
@@ -72,15 +75,13 @@ class _Publisher:
 
     async def drain(self, leave: int) -> None:
         while self._waiting and (len(self._waiting) > leave or self._waiting[0].done()):
-            await _acknowledgement(self._waiting.popleft())
+            await self._acknowledgement(self._waiting.popleft())
 
-
-async def _acknowledgement(sent: asyncio.Future[Any]) -> None:
-    if not sent.done():
-        await asyncio.wait([sent], timeout=REQUEST_TIMEOUT_S)  # an idempotent producer never gives up by itself
-    if not sent.done():
-        raise TimeoutError(f"no acknowledgement in {REQUEST_TIMEOUT_S} s")
-    sent.result()
+    async def _acknowledgement(self, sent: asyncio.Future[Any]) -> None:
+        if not sent.done():
+            async with within(REQUEST_TIMEOUT_S, "a write", self._answers):
+                await asyncio.wait([sent])
+        sent.result()
 
 
 async def _each(messages: Iterable[Message] | AsyncIterable[Message]) -> AsyncIterator[Message]:

@@ -1,1 +1,1 @@
-"""`galecast inspect`: a topic's newest records, how each would be read, and a mapping that may read them."""
+"""Commands that look at a deployment and change nothing: `galecast inspect` and `galecast doctor`."""

@@ -42,7 +42,7 @@ class Account:
         for place, decoded in enumerate(messages):
             lines = self._outcome(decoded)
             if place < _ELEMENTS_SHOWN:
-                yield from (f"  -> {_printable(line)}" for line in lines)
+                yield from (f"  -> {printable(line)}" for line in lines)
         if len(messages) > _ELEMENTS_SHOWN:
             yield f"  and {len(messages) - _ELEMENTS_SHOWN:,} more"
 
@@ -50,10 +50,10 @@ class Account:
         try:
             if isinstance(decoded.outcome, Rejected):
                 raise decoded.outcome
-            message = decoded.outcome and self._checked(decoded.outcome)
+            message = decoded.outcome and checked(decoded.outcome, self._settings)
         except Rejected as rejected:
             self.outcomes[f"rejected as {rejected.reason}"] += 1
-            self.first_problems.setdefault(rejected.reason, _printable(str(rejected)))
+            self.first_problems.setdefault(rejected.reason, printable(str(rejected)))
             return [f"rejected as {rejected}"]
         if message is None:
             self.outcomes["ignored"] += 1
@@ -79,24 +79,25 @@ class Account:
         )
         return ["That is very little power for the wind. If it is in MW, set power_unit."] if is_tiny else []
 
-    def _checked(self, sent: Message) -> Message:
-        """The checks that need no state."""
-        if (message := localised(sent, self._settings)) is None:
-            raise Rejected(Reason.UNKNOWN_SITE, f"the settings have no site {site_id_of(sent, self._settings)!r}")
-        site = self._settings.sites[message.site]
-        if isinstance(message, Reading):
-            if message.turbine is not None and message.turbine not in site.turbines:
-                raise unknown_turbine(message.turbine)
-            step = 0 if site.sample_every else step_of(message.time, site.step_s)
-            measure(message, step, site.turbines.get(message.turbine or "", site.capacity_kw))
-        return message
+
+def checked(sent: Message, settings: Settings) -> Message:
+    """The checks that need no state."""
+    if (message := localised(sent, settings)) is None:
+        raise Rejected(Reason.UNKNOWN_SITE, f"the settings have no site {site_id_of(sent, settings)!r}")
+    site = settings.sites[message.site]
+    if isinstance(message, Reading):
+        if message.turbine is not None and message.turbine not in site.turbines:
+            raise unknown_turbine(message.turbine)
+        step = 0 if site.sample_every else step_of(message.time, site.step_s)
+        measure(message, step, site.turbines.get(message.turbine or "", site.capacity_kw))
+    return message
 
 
 def _shown(value: object) -> str:
-    return _printable(repr(value) if isinstance(value, bytes) else json.dumps(value, default=str, ensure_ascii=False))
+    return printable(repr(value) if isinstance(value, bytes) else json.dumps(value, default=str, ensure_ascii=False))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """A record must not be able to drive the terminal."""
     cut = text if len(text) <= _LONGEST_LINE else f"{text[:_LONGEST_LINE]}…"
     return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in cut)

@@ -21,11 +21,15 @@ class Backoff:
         self._delay_s = _FIRST_S
         self._tried_at = time.monotonic()
 
+    def reset(self) -> None:
+        """Work has been done, so the next failure is a new one."""
+        self._delay_s = _FIRST_S
+
     async def after(self, error: Exception, event: str, **fields: object) -> None:
         """Log a failure and wait, or raise if it will not pass."""
         raise_if_lasting(error)
         if time.monotonic() - self._tried_at > _RECOVERED_S:
-            self._delay_s = _FIRST_S
+            self.reset()
         delay_s = self._delay_s * random.uniform(0.75, 1)  # so that workers do not all come back at once
         expected = isinstance(error, (*KAFKA_FAILURES, GalecastError))
         fields |= {"cause": describe(error), "retry_s": round(delay_s, 1)}

@@ -11,10 +11,12 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts
 
 from galecast.errors import GalecastError, InputError
+from galecast.kafka.admin import Admin
+from galecast.kafka.answers import Answers
 from galecast.kafka.client_logs import quiet_client_logs
 from galecast.kafka.logins.failure import NoCredentials
 from galecast.kafka.logins.mechanisms import login_for
-from galecast.kafka.sessions import open_socket, renew_sessions
+from galecast.kafka.sockets import Sockets
 from galecast.settings.kafka import KafkaSettings
 from galecast.tls import distrust, tls_context
 
@@ -22,6 +24,7 @@ MAX_BATCH_BYTES = 1_000_000  # under the broker's default limit of 1 MiB
 REQUEST_TIMEOUT_S = 40
 KAFKA_FAILURES = (errors.KafkaError, OSError)  # a timeout is an OSError
 _CLOSE_TIMEOUT_S = 3
+_METADATA_AGE_MS = 20_000  # a broker that is cut off from the controller does not know that its leaders have moved
 _REFUSED_LOGIN = (errors.SaslAuthenticationFailed, errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError)
 _DENIED = (
     errors.TopicAuthorizationFailedError,
@@ -46,17 +49,21 @@ class Connection:
             "ssl_context": tls_context(settings, "kafka") if settings.uses_tls else None,
             **self._login.options,
         }
+        self._sockets = Sockets(self._security)
+        self.greet = self._sockets.greet
 
     def admin(self) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
-        admin = AIOKafkaAdminClient(**self._options())
+        admin = Admin(**self._options())
         return self._running(admin, admin.close)
 
     def consumer(self, **options: Any) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
-        consumer = AIOKafkaConsumer(**self._options(enable_auto_commit=False, **options))
+        options |= {"enable_auto_commit": False, "metadata_max_age_ms": _METADATA_AGE_MS}
+        consumer = AIOKafkaConsumer(**self._options(**options))
         return self._running(consumer, consumer.stop)
 
-    def producer(self, **options: Any) -> AbstractAsyncContextManager[AIOKafkaProducer]:
-        producer = AIOKafkaProducer(**self._options(enable_idempotence=True, max_batch_size=MAX_BATCH_BYTES, **options))
+    def producer(self, answers: Answers | None = None, **options: Any) -> AbstractAsyncContextManager[AIOKafkaProducer]:
+        options |= {"enable_idempotence": True, "metadata_max_age_ms": _METADATA_AGE_MS}
+        producer = AIOKafkaProducer(**self._options(max_batch_size=MAX_BATCH_BYTES, **options))
 
         async def close() -> None:
             try:
@@ -67,16 +74,17 @@ class Connection:
                     await asyncio.wait([sender], timeout=0.1)
                 await producer.client.close()
 
-        return self._running(producer, close)
+        return self._running(producer, close, answers)
 
     def _options(self, **options: Any) -> dict[str, Any]:
         shared = {"client_id": "galecast", "request_timeout_ms": REQUEST_TIMEOUT_S * 1000}
         return {"bootstrap_servers": self.settings.bootstrap_servers, **shared, **self._security, **options}
 
     @asynccontextmanager
-    async def _running(self, client: Any, close: Callable[[], Awaitable[None]]) -> AsyncIterator[Any]:
-        if self.settings.uses_sasl:
-            renew_sessions(client.client if isinstance(client, AIOKafkaProducer) else client._client)
+    async def _running(
+        self, client: Any, close: Callable[[], Awaitable[None]], answers: Answers | None = None
+    ) -> AsyncIterator[Any]:
+        self._sockets.fit(client.client if isinstance(client, AIOKafkaProducer) else client._client, answers)
         with quiet_client_logs():
             try:
                 try:
@@ -95,7 +103,7 @@ class Connection:
         cause = "it did not answer"
         for host, port, _ in collect_hosts(self.settings.bootstrap_servers):
             try:
-                (await open_socket(host, port, request_timeout_ms=5000, **self._security)).close()
+                await self.greet(host, port)
             except NoCredentials as error:
                 return InputError(error.reason) if error.lasting else Unreachable(error.reason)
             except _REFUSED_LOGIN as error:
@@ -119,7 +127,8 @@ class Connection:
 
 def describe(error: BaseException) -> str:
     """An error in one line, with its cause, which is often all that aiokafka's own errors have to say."""
-    text = str(error) if isinstance(error, GalecastError | errors.KafkaError) else repr(error)
+    is_plain = isinstance(error, GalecastError | errors.KafkaError | TimeoutError) and str(error)
+    text = str(error) if is_plain else repr(error)
     return f"{text} ({describe(error.__cause__)})" if error.__cause__ else text
 
 
@@ -131,6 +140,18 @@ def raise_if_lasting(error: BaseException) -> None:
         raise GalecastError(f"Kafka denied access ({error}): grant the ACLs listed in docs/security.md") from None
     if error.__cause__:
         raise_if_lasting(error.__cause__)
+
+
+@asynccontextmanager
+async def within(seconds: float, doing: str, answers: Answers) -> AsyncIterator[None]:
+    """An idempotent producer never gives up by itself. This does, with the brokers' own words."""
+    try:
+        async with asyncio.timeout(seconds):
+            yield
+    except TimeoutError:
+        raise TimeoutError(
+            f"{doing} took over {seconds:g} s: {answers.complaint() or 'no leader can be reached'}"
+        ) from None
 
 
 @asynccontextmanager

@@ -2,11 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberMetadata
 from aiokafka.errors import InconsistentGroupProtocolError, InvalidSessionTimeoutError
 
 from galecast.errors import InputError
@@ -51,13 +52,24 @@ class Group(ConsumerRebalanceListener):  # type: ignore[misc]
             raise InputError(f"another program uses the group {self._kafka.group!r}: set kafka.group") from None
 
 
+def _assignor(state_topic: str) -> type:
+    class Assignor(RangePartitionAssignor):  # type: ignore[misc]
+        """Gives a member the same numbers of both inputs, and tells whoever asks which deployment it is of."""
+
+        @classmethod
+        def metadata(cls, topics: Iterable[str]) -> ConsumerProtocolMemberMetadata:
+            return ConsumerProtocolMemberMetadata(cls.version, list(topics), state_topic.encode())
+
+    return Assignor
+
+
 @asynccontextmanager
 async def join_group(connection: Connection, roles: Sequence[Role]) -> AsyncIterator[Group]:
     kafka = connection.settings
     session_ms = int(kafka.session_timeout.total_seconds() * 1000)
     async with connection.consumer(
         group_id=kafka.group,
-        partition_assignment_strategy=[RangePartitionAssignor],  # the same numbers of both inputs, as tools show them
+        partition_assignment_strategy=[_assignor(kafka.topic("state"))],
         session_timeout_ms=session_ms,
         heartbeat_interval_ms=session_ms // _HEARTBEATS,
         request_timeout_ms=session_ms + REQUEST_TIMEOUT_S * 1000,  # a join can wait a whole session for a dead member

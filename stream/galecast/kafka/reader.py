@@ -114,7 +114,7 @@ async def open_many_reader(
 
 
 class Ends:
-    """Asks where partitions end, counting open transactions. It never fetches, so its answers are prompt."""
+    """Asks where partitions end. It never fetches, so its answers are prompt."""
 
     def __init__(self, consumer: AIOKafkaConsumer) -> None:
         self._consumer = consumer
@@ -123,14 +123,18 @@ class Ends:
         return (await self.of_all([partition]))[partition]
 
     async def of_all(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
-        return dict(await self._consumer.end_offsets(partitions))
+        return dict(await self._consumer.end_offsets(partitions)) if partitions else {}
 
     async def start_of(self, partition: TopicPartition) -> int:
         """Above 0 once Kafka has deleted any of its records by age or size."""
-        return int((await self._consumer.beginning_offsets([partition]))[partition])
+        return (await self.starts_of([partition]))[partition]
+
+    async def starts_of(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int]:
+        return dict(await self._consumer.beginning_offsets(partitions)) if partitions else {}
 
 
 @asynccontextmanager
-async def open_ends(connection: Connection) -> AsyncIterator[Ends]:
-    async with connection.consumer(isolation_level="read_uncommitted") as consumer:
+async def open_ends(connection: Connection, *, readable: bool = False) -> AsyncIterator[Ends]:
+    """The ends count open transactions. With `readable`, they are where the oldest of those begins."""
+    async with connection.consumer(isolation_level="read_committed" if readable else "read_uncommitted") as consumer:
         yield Ends(consumer)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from galecast.engine.forecast.refit import Refit
 from galecast.errors import Rejected
-from galecast.kafka.transactions import Outbox
+from galecast.kafka.outbox import Outbox
 from galecast.messages.doubts import Doubt
 from galecast.messages.rejections import MAX_KEY_BYTES, Rejection
 from galecast.metrics import Metrics, SiteGauges
@@ -43,7 +43,10 @@ class Batch:
         value = record.value if record.decoded is None else record.decoded.own_bytes(record.value)
         rejection = Rejection.of(cause, (self.kafka.topic(record.role), partition, record.offset), record.key, value)
         key = record.key if site_id is None else site_id.encode()
-        self.outbox.add("rejected", key and key[:MAX_KEY_BYTES], rejection.model_dump_json().encode())
+        if self.outbox.offer("rejected", key and key[:MAX_KEY_BYTES], rejection.model_dump_json().encode()):
+            # Its place still leads to the original. A compacted topic refuses a record with no key.
+            bare = rejection.model_copy(update={"key_base64": None, "value_base64": "", "truncated": True})
+            self.outbox.add("rejected", (site_id or "").encode()[:MAX_KEY_BYTES], bare.model_dump_json().encode())
         self.rejections.append(rejection)
 
     def report(self, metrics: Metrics) -> None:

@@ -10,6 +10,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from galecast.kafka.connection import Connection
 from galecast.kafka.reader import Ends, Reader, open_reader
+from galecast.kafka.rerouting import first_sent_ms
 from galecast.service.intake import Input
 from galecast.settings.kafka import Role
 
@@ -33,7 +34,10 @@ class _Lane:
     def collect(self) -> None:
         if self._fetch is not None and self._fetch.done():
             (records, self.position), self._fetch = self._fetch.result(), None
-            self.records.extend(Input(self.role, r.offset, r.timestamp, r.key, r.value, r.headers) for r in records)
+            self.records.extend(
+                Input(self.role, r.offset, first_sent_ms(r.timestamp, r.headers), r.key, r.value, r.headers)
+                for r in records
+            )
 
     def close(self) -> None:
         if self._fetch is not None and not self._fetch.cancel() and not self._fetch.cancelled():

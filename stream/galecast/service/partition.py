@@ -2,18 +2,21 @@
 
 import logging
 import time
-from collections.abc import Container
+from collections.abc import Collection, Container
 from functools import partial
 
 from aiokafka import TopicPartition
 
 from galecast.codecs.registry.avro_forecasts import AvroForecasts, forecast_schema
-from galecast.kafka.transactions import Writer, open_writer
+from galecast.kafka.outbox import Outbox
+from galecast.kafka.transactions import Writer
 from galecast.service.inbox import Inbox, open_inbox
+from galecast.service.loss.signs import StateLost, was_begun
 from galecast.service.progress import BacklogWatch
 from galecast.service.runner import Runner, Shared
 from galecast.service.shard import Shard
-from galecast.service.state.restore import read_state
+from galecast.service.state.records import LAYOUT_KEY, layout
+from galecast.service.state.restore import open_state
 from galecast.service.topic_checks import inputs_of
 from galecast.service.view_budget import ViewBudget
 
@@ -32,14 +35,22 @@ class Partition(Runner):
         self._inputs = [TopicPartition(shared.connection.settings.topic(role), number) for role in self._roles]
         self._faults: dict[bytes, str] = {}
         self._stopped = 0
+        self._sites: Collection[str] = ()
         super().__init__(shared, number)
+        # The sites' series outlast an attempt, so that they go stale, and do not vanish, while commits fail.
+        self.task.add_done_callback(lambda _: self._keep_series_of(()))
+
+    @property
+    def inputs(self) -> list[TopicPartition]:
+        return self._inputs
 
     async def _attempt(self) -> None:
         shared, began = self._shared, time.monotonic()
         # In this order: only once the last owner is fenced do the state and the offsets stand still.
-        async with open_writer(shared.connection, self._number) as writer:
-            shard = Shard(shared.settings(), shared.counts, self._number, self._faults, shared.framed)
-            await self._restore(shard, None)
+        async with self._fence() as writer:
+            shard = Shard(shared.settings(), shared.counts, self._number, self._faults, shared.framed, self._limits)
+            await self._restore(shard, writer, None)
+            self._keep_series_of(shard.sites.running)
             offsets = await shared.progress.committed(self._inputs)
             for partition, offset in offsets.items():
                 # The routed topic may be newer than the sites.
@@ -50,20 +61,33 @@ class Partition(Runner):
                 seconds, sites = round(time.monotonic() - began, 2), len(shard.sites.running)
                 log.info("restored", extra={"partition": self._number, "sites": sites, "seconds": seconds})
                 try:
-                    with self._running(self._inputs):
+                    with self._running():
                         self._resume(shard, inbox)
                         await self._choose_encoding(shard)
                         await self._consume(shard, inbox, writer)
                 finally:
                     self._count_stopped(0)
-                    for site_id in list(shard.sites.running):
-                        shared.metrics.forget(site_id)
+                    self._sites = list(shard.sites.running)
 
-    async def _restore(self, shard: Shard, wanted: Container[str] | None) -> None:
+    async def _restore(self, shard: Shard, writer: Writer, wanted: Container[str] | None) -> None:
         shared = self._shared
-        stored = await read_state(shared.connection, shared.ends, self._number, wanted)
+        async with open_state(shared.connection, self._number, wanted) as state:
+            await state.read_to(writer.state_end)
+        if not state.has_layout:
+            await self._begin(writer)
+        stored = state.take_sites()
         while stored:
             await self._on_engine(partial(shard.restore, stored.popitem()[1], shared.clock()))
+
+    async def _begin(self, writer: Writer) -> None:
+        """Before the first offset is committed, so that a partition with offsets and no layout has lost its records."""
+        shared = self._shared
+        if await was_begun(shared.admin, shared.connection.settings, self._inputs):
+            raise StateLost(shared.connection.settings, [self._number])
+        outbox = Outbox({})
+        outbox.add_state(self._number, [(LAYOUT_KEY, layout(shared.counts["state"]))])
+        async with self._committing:
+            await writer.commit(outbox, {})
 
     def _resume(self, shard: Shard, inbox: Inbox) -> None:
         inbox.merged.extendleft(reversed(shard.released))
@@ -105,11 +129,10 @@ class Partition(Runner):
                 if (offsets := inbox.offsets()) != committed or batch.outbox.records or now >= commit_at:
                     commit_at = await self._commit(writer, batch, offsets)
                     committed, samples_at = offsets, now + SAMPLES_WAIT_S
-                await self._reconfigure(shard, inbox)
-            self._show_lag(backlog.ends, committed)
+                await self._reconfigure(shard, inbox, writer)
             await self._fetch_schema(shard.schema_needed)
 
-    async def _reconfigure(self, shard: Shard, inbox: Inbox) -> None:
+    async def _reconfigure(self, shard: Shard, inbox: Inbox, writer: Writer) -> None:
         """Released messages are taken first, or restoring their site would release them again."""
         settings = self._shared.settings()
         if settings is shard.settings or (inbox.merged and inbox.merged[0].held_key):
@@ -117,8 +140,13 @@ class Partition(Runner):
         if changed := await self._on_engine(partial(shard.reconfigure, settings)):
             for site_id in changed:
                 self._shared.metrics.forget(site_id)
-            await self._restore(shard, changed)
+            await self._restore(shard, writer, changed)
             self._resume(shard, inbox)
+
+    def _keep_series_of(self, sites: Collection[str]) -> None:
+        for site_id in self._sites:
+            if site_id not in sites:
+                self._shared.metrics.forget(site_id)
 
     def _count_stopped(self, count: int) -> None:
         self._shared.metrics.sites_stopped.inc(count - self._stopped)

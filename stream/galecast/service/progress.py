@@ -1,6 +1,7 @@
 """How far the whole group has got with its inputs."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable, Mapping, Sequence
 
@@ -8,11 +9,15 @@ from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from galecast.kafka.connection import KAFKA_FAILURES, Unreachable
+from galecast.kafka.offsets import group_offsets
 from galecast.kafka.reader import Ends
 from galecast.settings.kafka import FEEDS, Feed, Role
 from galecast.settings.loading import Settings
 
+log = logging.getLogger(__name__)
+
 LOOK_EVERY_S = 1.0
+_COMPLAIN_EVERY_S = 60.0
 
 
 def has_passed(committed: Mapping[TopicPartition, int | None], ends: Mapping[TopicPartition, int]) -> bool:
@@ -37,15 +42,9 @@ class Progress:
         self.sources = {TopicPartition(self._kafka.topic(feed), n): feed for feed in feeds for n in range(counts[feed])}
 
     async def committed(self, partitions: Sequence[TopicPartition]) -> dict[TopicPartition, int | None]:
-        """The group's offsets: None where it has none.
-
-        A coordinator that is loading or has moved answers with an error and no partitions. aiokafka drops the error,
-        so its consumer would say that there are no offsets, and all input would be read again.
-        """
-        found = await self._admin.list_consumer_group_offsets(self._kafka.group, partitions=partitions)
-        if not found.keys() >= set(partitions):
-            raise Unreachable("the group's coordinator cannot give its offsets yet")
-        return {each: found[each].offset if found[each].offset >= 0 else None for each in partitions}
+        """The group's offsets: None where it has none."""
+        found = await group_offsets(self._admin, self._kafka.group, partitions)
+        return {each: found[each].offset if each in found else None for each in partitions}
 
     async def follow(self, clock: Callable[[], float]) -> None:
         """Keep `delivered_s` up to date. Any source's backlog may hold a site's reading."""
@@ -55,31 +54,36 @@ class Progress:
             await asyncio.sleep(max(LOOK_EVERY_S, settled_at - time.monotonic()))
             now_s = clock()
             try:
-                if sources := list(self.sources):
-                    ends = await self._ends.of_all(sources)
-                    while not has_passed(await self.committed(sources), ends):  # noqa: ASYNC110
-                        await asyncio.sleep(LOOK_EVERY_S)
+                await self._wait_for(await self._ends.of_all(list(self.sources)))
             except (*KAFKA_FAILURES, Unreachable):  # the service's own probe reports a lost broker
                 continue
             self.delivered_s = now_s
 
+    async def _wait_for(self, ends: Mapping[TopicPartition, int]) -> None:
+        complain_at = time.monotonic() + _COMPLAIN_EVERY_S
+        while not has_passed(committed := await self.committed(list(ends)), ends):
+            if time.monotonic() >= complain_at:
+                complain_at += _COMPLAIN_EVERY_S
+                behind = next(each for each, end in ends.items() if not has_passed(committed, {each: end}))
+                cause = "this partition is behind, and may hold any site's reading"
+                log.warning("silent steps wait", extra=behind._asdict() | {"cause": cause})
+            await asyncio.sleep(LOOK_EVERY_S)
+
 
 class BacklogWatch:
-    """Watches where some inputs end, to tell their lag, and a site's silence from a backlog."""
+    """Watches where some inputs end, to tell a site's silence from a backlog."""
 
     def __init__(self, progress: Progress, ends: Ends, inputs: list[TopicPartition]) -> None:
-        self.ends: dict[TopicPartition, int] = {}
         self._progress, self._ends, self._inputs = progress, ends, inputs
         self._look_at = 0.0
         self._goal: tuple[float | None, dict[TopicPartition, int]] | None = None
 
     async def caught_up_s(self, committed: Mapping[TopicPartition, int]) -> float | None:
         """Now and then, a time by which all that had been sent has been committed."""
-        if time.monotonic() >= self._look_at:
+        # The goal stands until it is reached: under a steady load, the very end may never be.
+        if self._goal is None and time.monotonic() >= self._look_at:
             self._look_at, delivered_s = time.monotonic() + LOOK_EVERY_S, self._progress.delivered_s
-            self.ends = await self._ends.of_all(self._inputs)
-            # The goal stands until it is reached: under a steady load, the very end may never be.
-            self._goal = self._goal or (delivered_s, self.ends)
+            self._goal = delivered_s, await self._ends.of_all(self._inputs)
         if self._goal is None or not has_passed(committed, self._goal[1]):
             return None
         (reached_s, _), self._goal = self._goal, None

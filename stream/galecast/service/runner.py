@@ -4,24 +4,29 @@ import asyncio
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
 from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 
 from galecast.codecs.registry.client import Registry, RegistryDown
 from galecast.codecs.registry.framing import Framed
+from galecast.kafka.answers import Answers
 from galecast.kafka.backoff import Backoff
-from galecast.kafka.connection import Connection
+from galecast.kafka.connection import Connection, describe
 from galecast.kafka.group import Group
+from galecast.kafka.limits import Limits
+from galecast.kafka.outbox import Outbox
 from galecast.kafka.reader import Ends
-from galecast.kafka.transactions import Writer
+from galecast.kafka.transactions import Writer, open_writer
 from galecast.metrics import Metrics
 from galecast.service.batch import Batch
 from galecast.service.progress import Progress
+from galecast.service.state.records import fence_record
 from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 
@@ -44,6 +49,7 @@ class Shared:
     refits: Executor
     registry: Registry | None
     connection: Connection
+    admin: AIOKafkaAdminClient
     ends: Ends
     progress: Progress
     group: Group
@@ -59,12 +65,36 @@ class Runner(ABC):
 
     def __init__(self, shared: Shared, number: int) -> None:
         self.ready = False
+        self.owes_commit = True
+        """A commit is under way, or none has followed the last failure."""
         self._shared = shared
         self._number = number
+        self._answers, self._limits, self._backoff = Answers(), Limits(), Backoff()
         self._committing = asyncio.Lock()
+        self._committed: Mapping[TopicPartition, int] = {}
+        self._failure: str | None = None
+        self._engine_is_awaited = False
         self._complain_at: float | None = None
         """Set while it waits for the registry."""
         self.task = asyncio.create_task(self._run())
+
+    @property
+    @abstractmethod
+    def inputs(self) -> list[TopicPartition]:
+        """The partitions that it consumes."""
+
+    @property
+    def hindrance(self) -> str:
+        """Why it might have committed nothing lately."""
+        if self._complain_at is not None:
+            return "the schema registry gives no answer"
+        if complaint := self.owes_commit and (self._answers.complaint() or self._failure):
+            return complaint
+        if not self.ready:
+            return "it is restoring" if self._shared.group.settled.is_set() else "the group is rebalancing"
+        if self._engine_is_awaited:
+            return "the engine is busy, or waits for a refit"
+        return "a partition that it writes to has no leader" if self.owes_commit else "its input cannot be fetched"
 
     async def stop(self) -> None:
         """Let a commit finish first: an open transaction holds up consumers until the next owner settles it."""
@@ -79,7 +109,7 @@ class Runner(ABC):
         """Fence, restore, then consume and commit."""
 
     async def _run(self) -> None:
-        backoff, group = Backoff(), self._shared.group
+        group = self._shared.group
         # An attempt fences whoever else has the partition, so make one only while the group says that it is ours.
         while await group.settled.wait() and self._number in group.numbers:
             try:
@@ -87,33 +117,45 @@ class Runner(ABC):
             except Exception as error:
                 # An abort rewinds neither the consumer nor the sites, so every failure starts from the state topic.
                 self._shared.metrics.restarts.inc()
-                await backoff.after(error, "partition interrupted", partition=self._number)
+                self.owes_commit, self._failure = True, describe(error)
+                await self._backoff.after(error, "partition interrupted", partition=self._number)
+
+    @asynccontextmanager
+    async def _fence(self, suffix: str = "") -> AsyncIterator[Writer]:
+        """Become the writer, and mark where the state ends. A deposed leader, if asked, would name too early an end."""
+        async with open_writer(self._shared.connection, self._number, suffix, self._answers) as writer:
+            outbox = Outbox({})
+            outbox.add_state(self._number, [fence_record()])
+            async with self._committing:
+                await writer.commit(outbox, {})
+            yield writer
 
     @contextmanager
-    def _running(self, inputs: Sequence[TopicPartition]) -> Iterator[None]:
+    def _running(self) -> Iterator[None]:
         self.ready = True
         try:
             yield
         finally:
             self.ready = False
             self._stop_waiting()
-            for partition in inputs:
-                with suppress(KeyError):
-                    self._shared.metrics.lag.remove(*partition)
 
     async def _on_engine(self, work: Callable[[], _Result]) -> _Result:
-        return await asyncio.wrap_future(self._shared.engine.submit(work))
+        self._engine_is_awaited = True
+        try:
+            return await asyncio.wrap_future(self._shared.engine.submit(work))
+        finally:
+            self._engine_is_awaited = False
 
     async def _commit(self, writer: Writer, batch: Batch, offsets: Mapping[TopicPartition, int]) -> float:
         """When the next is due. An idle task commits too, which keeps its offsets and finds out if it is fenced."""
+        self.owes_commit = True
         async with self._committing:
             await writer.commit(batch.outbox, offsets)
+        if offsets != self._committed:
+            self._backoff.reset()
+        self.owes_commit, self._failure, self._committed = False, None, offsets
         batch.report(self._shared.metrics)
         return time.monotonic() + batch.kafka.session_timeout.total_seconds()
-
-    def _show_lag(self, ends: Mapping[TopicPartition, int], committed: Mapping[TopicPartition, int]) -> None:
-        for partition in ends.keys() & committed.keys():
-            self._shared.metrics.lag.labels(*partition).set(max(ends[partition] - committed[partition], 0))
 
     async def _fetch_schema(self, schema_id: int | None) -> None:
         if schema_id is not None and self._shared.registry is not None:

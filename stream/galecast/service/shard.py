@@ -11,8 +11,10 @@ from collections.abc import Iterable, Mapping
 from galecast.codecs.decoding import Decoder, feed_of
 from galecast.codecs.registry.framing import Framed, SchemaNeeded
 from galecast.errors import Reason, Rejected, SnapshotError
+from galecast.kafka.limits import Limits
+from galecast.kafka.outbox import Outbox
+from galecast.kafka.rerouting import sent_header
 from galecast.kafka.topics import partition_of
-from galecast.kafka.transactions import Outbox
 from galecast.messages.clock import check_clock
 from galecast.messages.doubts import Doubt, DoubtKind
 from galecast.messages.inputs import Message, Reading
@@ -42,6 +44,7 @@ class Shard:
         number: int,
         faults: dict[bytes, str],
         framed: Framed | None,
+        limits: Limits,
     ) -> None:
         self.settings = settings
         self.sites = Sites(settings.kafka, faults)
@@ -52,7 +55,7 @@ class Shard:
         self.has_consumed = False
         self.schema_needed: int | None = None
         """The id that the next record waits for."""
-        self._counts, self._number, self._framed = counts, number, framed
+        self._counts, self._number, self._framed, self._limits = counts, number, framed, limits
         self._decoder = Decoder(settings, framed)
         self._unknown, self._early, self._next_held = WaitingRoom(), EarlyReadings(), 0
         self._batch = self._new_batch()
@@ -126,7 +129,7 @@ class Shard:
         return batch
 
     def _new_batch(self) -> Batch:
-        return Batch(Outbox(self._counts), self.settings.kafka, self._number)
+        return Batch(Outbox(self._counts, self._limits), self.settings.kafka, self._number)
 
     def _is_full(self) -> bool:
         return self.sites.must_commit or time.monotonic() > self._deadline
@@ -160,13 +163,17 @@ class Shard:
             return False
         key, outbox = message.site.encode(), self._batch.outbox
         if self.settings.inputs.are_mapped:  # theirs are never written to
-            outbox.add("routed", key, routed_value(message))
+            objection = outbox.offer("routed", key, routed_value(message))
         elif self.settings.kafka.reroute:
             value = message.to_json() if record.decoded and record.decoded.is_element else record.value
-            outbox.add(feed_of(message), key, value, max(record.timestamp_ms, 0) or None)
+            sent = (sent_header(record.timestamp_ms),) if record.timestamp_ms > 0 else ()
+            objection = outbox.offer(feed_of(message), key, value, sent)
         else:
+            objection = "kafka.reroute is off"
+        if objection:
             advice = "key it by the site's id, with the murmur2 partitioner (in librdkafka, `murmur2_random`)"
-            raise Rejected(Reason.WRONG_PARTITION, f"{message.site!r} lives on partition {home}: {advice}")
+            detail = f"{message.site!r} lives on partition {home}: {advice}. It cannot be rerouted: {objection}"
+            raise Rejected(Reason.WRONG_PARTITION, detail)
         self._batch.rerouted += 1
         return True
 

@@ -94,6 +94,10 @@ class Sites:
                     grace_s=self._grace_s + (settings.sample_hold.total_seconds() if settings.sample_hold else 0),
                     step_s=site.spec.step_s,
                 )
+            if was_live and not journalled.live:
+                cause = "its newest reading was history, or later than kafka.silence_grace"
+                effect = "it gets no forecast for a silent step"
+                log.warning("site not live", extra={"site": site.id, "cause": cause, "effect": effect})
             if has_moved:
                 self.doubt(batch, message, unit_doubts(site, message), site.spec.step_s)
                 self._name_missing_inputs(site)
@@ -123,7 +127,7 @@ class Sites:
             site = self.running[site_id].site
             try:
                 batch.gauges[site_id] = SiteGauges.of(site)
-                batch.outbox.add("status", site_id.encode(), site_view(site, self._doubts.current(site)))
+                batch.outbox.offer("status", site_id.encode(), site_view(site, self._doubts.current(site)))
             except Exception:  # the page is not worth a forecast
                 log.exception("site cannot be shown", extra={"site": site_id})
             if time.monotonic() >= until:
@@ -136,7 +140,7 @@ class Sites:
             if (refit := journalled.site.model.refit) is not None and not refit.done:
                 batch.refits.append(refit)
         for site_id, published in self._latest.items():
-            batch.outbox.add("latest", site_id.encode(), published)
+            batch.outbox.offer("latest", site_id.encode(), published)
         self.changed, self._snapshots, self._latest, self.has_news = {}, set(), {}, False
 
     def _apply(self, batch: Batch, journalled: JournalledSite, message: Message) -> list[Message]:
@@ -156,6 +160,8 @@ class Sites:
                 continue  # the others that this message brought about must not be lost with it
             taken.append(each)
             batch.update_seconds.append(time.perf_counter() - began)
+            if until_s := journalled.published_until_s:
+                forecasts = [forecast for forecast in forecasts if forecast.origin.timestamp() > until_s]
             for forecast in forecasts:
                 self._latest[site.id] = published = self.encode(forecast)
                 batch.outbox.add("forecasts", site.id.encode(), published)

@@ -3,15 +3,18 @@
 import logging
 from collections.abc import Mapping
 
-from aiokafka import TopicPartition, errors
+from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from galecast.errors import InputError
-from galecast.kafka.connection import Connection, Unreachable
-from galecast.kafka.reader import Ends, open_reader
+from galecast.kafka.answers import Answers
+from galecast.kafka.connection import REQUEST_TIMEOUT_S, Connection, Unreachable, within
+from galecast.kafka.reader import Ends
+from galecast.kafka.topic_configs import topic_configs
 from galecast.kafka.topics import NotCreated, create_missing, existing_counts, partition_counts
-from galecast.service.state.records import LAYOUT_KEY, layout, read_layout
+from galecast.service.loss.signs import StateLost, lost_partitions
+from galecast.service.state.records import LAYOUT_KEY, layout
+from galecast.service.state.restore import recorded_count
 from galecast.settings.kafka import FEEDS, ROLES, KafkaSettings, Role
 from galecast.settings.loading import Settings
 
@@ -31,24 +34,42 @@ def inputs_of(settings: Settings) -> tuple[Role, ...]:
 async def prepare_topics(
     settings: Settings, connection: Connection, admin: AIOKafkaAdminClient, ends: Ends
 ) -> dict[Role, int]:
-    """Create what is missing, and refuse topics that would lose a site's state or split it in two."""
+    """Create what is missing, and refuse topics that have lost a site's state, would lose it, or split it in two."""
+    counts = await make_topics(settings, connection, admin, ends)
+    if lost := await lost_partitions(connection, admin, ends, inputs_of(settings), counts):
+        raise StateLost(settings.kafka, lost)
+    await record_layout(connection, ends, counts["state"])
+    return counts
+
+
+async def record_layout(connection: Connection, ends: Ends, count: int) -> None:
+    """The partition count with which the state topic was begun, unless it has that."""
+    if await recorded_count(connection, ends, 0) is None:
+        async with connection.producer(answers := Answers()) as producer, within(REQUEST_TIMEOUT_S, "a write", answers):
+            await producer.send_and_wait(connection.settings.topic("state"), layout(count), LAYOUT_KEY, 0)
+
+
+async def make_topics(
+    settings: Settings, connection: Connection, admin: AIOKafkaAdminClient, ends: Ends
+) -> dict[Role, int]:
+    """The part of `prepare_topics` that is also needed to mend a loss."""
     kafka, before = settings.kafka, await existing_counts(admin, settings.kafka)
-    _check_aligned(settings, before)  # or a state topic would be made that fits neither input
+    check_aligned(settings, before)  # or a state topic would be made that fits neither input
     for feed in FEEDS:
         if feed not in before and getattr(settings.inputs, feed) and getattr(kafka.topics, feed):
             raise Unreachable(
                 f"the topic {kafka.topic(feed)} does not exist, or may not be read: check kafka.topics.{feed}"
             )
-    roles = _needed(settings)
+    roles = needed_roles(settings)
     like: list[Role] = ["state", *inputs_of(settings)]
     counts = await create_missing(admin, kafka, roles, like)
     try:
         counts, roles = await create_missing(admin, kafka, ["latest"], like), [*roles, "latest"]
     except NotCreated as error:
         log.warning("no topic for the latest forecasts", extra={"cause": str(error)})
-    _check_aligned(settings, counts)
+    check_aligned(settings, counts)
     await _check_compacted(admin, ends, kafka.topic("state"), is_new="state" not in before)
-    _check_unchanged(kafka, await _recorded_count(connection, ends, counts["state"]), counts["state"])
+    check_unchanged(kafka, await recorded_count(connection, ends, 0) or counts["state"], counts["state"])
     return {role: counts[role] for role in roles}
 
 
@@ -60,16 +81,16 @@ async def check_partitions(
     counts = await partition_counts(admin, kafka, list(expected))
     if missing := [kafka.topic(role) for role in expected if counts.get(role, 0) < expected[role]]:
         raise Unreachable(f"Kafka does not show all the partitions of {', '.join(missing)}")
-    _check_aligned(settings, counts)
-    _check_unchanged(kafka, expected["state"], counts["state"])
+    check_aligned(settings, counts)
+    check_unchanged(kafka, expected["state"], counts["state"])
     return counts
 
 
-def _needed(settings: Settings) -> list[Role]:
+def needed_roles(settings: Settings) -> list[Role]:
     return [role for role in ROLES if role != "latest" and (role != "routed" or settings.inputs.are_mapped)]
 
 
-def _check_aligned(settings: Settings, counts: Mapping[Role, int]) -> None:
+def check_aligned(settings: Settings, counts: Mapping[Role, int]) -> None:
     kafka, roles = settings.kafka, ("state", *inputs_of(settings))
     aligned = {kafka.topic(role): counts[role] for role in ROLES if role in roles and role in counts}
     if len(set(aligned.values())) > 1:
@@ -81,7 +102,7 @@ def _check_aligned(settings: Settings, counts: Mapping[Role, int]) -> None:
         )
 
 
-def _check_unchanged(kafka: KafkaSettings, before: int, now: int) -> None:
+def check_unchanged(kafka: KafkaSettings, before: int, now: int) -> None:
     if before != now:
         raise InputError(
             f"the topics had {before} partitions and now have {now}, which parts sites from their state. To move it, "
@@ -92,7 +113,7 @@ def _check_unchanged(kafka: KafkaSettings, before: int, now: int) -> None:
 async def _check_compacted(admin: AIOKafkaAdminClient, ends: Ends, topic: str, *, is_new: bool) -> None:
     """Where the policy may not be read, go on unless the topic shows that Kafka deletes its old records."""
     advice = "so Kafka would delete sites' state: set it to compact"
-    if (policy := await _cleanup_policy(admin, topic)) is not None:
+    if (policy := (await topic_configs(admin, [topic])).get(topic, {}).get("cleanup.policy")) is not None:
         if policy != "compact":
             raise InputError(f"{topic} has cleanup.policy={policy}, {advice}")
     elif await ends.start_of(TopicPartition(topic, 0)):
@@ -102,29 +123,3 @@ async def _check_compacted(admin: AIOKafkaAdminClient, ends: Ends, topic: str, *
         )
     elif not is_new:
         log.warning("topic not checked", extra={"topic": topic, "advice": "make sure that cleanup.policy=compact"})
-
-
-async def _cleanup_policy(admin: AIOKafkaAdminClient, topic: str) -> str | None:
-    """None if the cluster will not say."""
-    try:
-        (response,) = await admin.describe_configs(
-            [ConfigResource(ConfigResourceType.TOPIC, topic, {"cleanup.policy": ""})]
-        )
-    except (errors.IncompatibleBrokerVersion, NotImplementedError):
-        return None
-    code, *_, entries = response.resources[0]
-    if code and errors.for_code(code).retriable:
-        raise errors.for_code(code)(topic)
-    return next((value for name, value, *_ in entries or () if name == "cleanup.policy"), None)
-
-
-async def _recorded_count(connection: Connection, ends: Ends, count: int) -> int:
-    """The partition count with which the state topic was begun, which is its first record. Writes it in a new one."""
-    first = TopicPartition(connection.settings.topic("state"), 0)
-    async with open_reader(connection, first) as reader:
-        async for record in reader.until(await ends.of(first)):
-            if record.key == LAYOUT_KEY and record.value:
-                return read_layout(record.value)
-    async with connection.producer() as producer:
-        await producer.send_and_wait(first.topic, layout(count), LAYOUT_KEY, first.partition)
-    return count

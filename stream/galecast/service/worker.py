@@ -17,13 +17,17 @@ from galecast.kafka.backoff import Backoff
 from galecast.kafka.connection import KAFKA_FAILURES, Connection, Unreachable, describe
 from galecast.kafka.group import join_group
 from galecast.kafka.reader import open_ends, open_reader
+from galecast.kafka.strangers import check_group_is_ours
 from galecast.kafka.tasks import until_one_ends
+from galecast.kafka.topics import existing_counts
 from galecast.metrics import Metrics
+from galecast.service.audit import Auditor
 from galecast.service.partition import Partition
 from galecast.service.progress import Progress
 from galecast.service.reloading import check_servable, follow_settings
 from galecast.service.routing.router import Router
 from galecast.service.runner import Runner, Shared
+from galecast.service.stalls import StallWatch
 from galecast.service.topic_checks import check_partitions, inputs_of, prepare_topics
 from galecast.service.warm_up import warm_up
 from galecast.settings.loading import Settings
@@ -71,6 +75,8 @@ class _Worker:
         self.metrics = Metrics()
         self.metrics.ready.set_function(self.ready)
         self.fleet = Fleet(settings.sites)
+        self.metrics.sites_known.set_function(self._count_known_sites)
+        self._stalls = StallWatch(self.metrics)
         self._settings = settings
         self._clock = clock
         # Heartbeats share the event loop, so all computation, and numba's compiling, is kept off it.
@@ -115,6 +121,9 @@ class _Worker:
         async with AsyncExitStack() as stack:
             admin = await stack.enter_async_context(connection.admin())
             ends = await stack.enter_async_context(open_ends(connection))
+            readable_ends = await stack.enter_async_context(open_ends(connection, readable=True))
+            existing = await existing_counts(admin, connection.settings)
+            await check_group_is_ours(admin, connection.settings, inputs_of(self._settings), existing)
             counts = await prepare_topics(self._settings, connection, admin, ends)
             await asyncio.wrap_future(self._engine.submit(warm_up, self._settings.sites.values()))
             group = await stack.enter_async_context(join_group(connection, inputs_of(self._settings)))
@@ -123,7 +132,7 @@ class _Worker:
             )
             progress = Progress(admin, ends, self._settings, counts)
             local = lambda: self._settings, self.metrics, self._clock, self._engine, self._refits, self._registry
-            shared = Shared(*local, connection, ends, progress, group, counts)
+            shared = Shared(*local, connection, admin, ends, progress, group, counts)
             self._shared, self._reachable = shared, True
             try:
                 await until_one_ends(
@@ -131,11 +140,16 @@ class _Worker:
                     self._follow_group(shared),
                     progress.follow(self._clock),
                     self._watch_broker(admin, shared),
+                    self._stalls.follow(shared, readable_ends, self._partitions),
+                    Auditor(admin, self._settings, counts).follow(self.metrics),
                     *(self._follow_status(connection, number) for number in range(counts["status"])),
                 )
             finally:
                 self._shared = None
                 await self._stop_partitions(set(self._partitions))
+
+    def _count_known_sites(self) -> int:
+        return sum(self.fleet.view(site_id) is not None for site_id in self.fleet.sites)
 
     def _numbers(self, shared: Shared) -> set[int]:
         """Those to run here. A partition beyond the count is new, and `_watch_broker` is about to object."""

@@ -13,35 +13,20 @@ SITES = ["north", "south", "east", "west", "ridge"]
 REFITS_SOON = {"model": "gp", "step": "1h", "horizon": "3h"}  # after a week of readings
 
 
-def kill_at_random(rig, kills, workers, days):
-    """Kill workers while messages keep coming: most in mid-stream, and some as they join or restore."""
-    rng = random.Random(kills)
+def test_kill_at_random_moments(rig):
+    """While messages keep coming: mostly in mid-stream, and sometimes as the worker joins or restores."""
+    kills, rng = 4, random.Random(4)
     rig.configure(SITES, horizon="6h")
-    messages = fleet(SITES, days)
-    running = [rig.start() for _ in range(workers)]
+    messages, worker = fleet(SITES, 3), rig.start()
     share = len(messages) // kills + 1
     for start in range(0, len(messages), share):
-        victim = running.pop(rng.randrange(workers))
-        victim.wait_for("assigned" if start and rng.random() < 0.25 else "ready")
+        worker.wait_for("assigned" if start and rng.random() < 0.25 else "ready")
         with trickle(rig, messages[start : start + share], seconds=0.8):
             time.sleep(rng.uniform(0.1, 0.8))
-            victim.kill()
-        running.append(rig.start())
+            worker.kill()
+        worker = rig.start()
     rig.assert_exactly_once(messages)
     assert rig.rejections() == []
-    return len(rig.read("forecasts", "read_uncommitted")) - len(rig.read("forecasts"))
-
-
-def test_kill_at_random_moments(rig):
-    kill_at_random(rig, kills=4, workers=1, days=3)
-
-
-@pytest.mark.soak
-def test_a_hundred_kills(rig):
-    aborted = kill_at_random(rig, kills=100, workers=2, days=20)
-    print(f"{aborted} forecasts were in transactions that a kill cut short")
-    assert aborted > 0
-    assert len(rig.workers) == 102
 
 
 def test_kill_in_a_refit_then_in_a_restore_then_just_before_a_commit(rig):

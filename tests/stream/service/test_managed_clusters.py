@@ -7,7 +7,6 @@ import pytest
 from aiokafka import errors
 from aiokafka.admin import AIOKafkaAdminClient
 from confluent_kafka import TopicPartition
-from confluent_kafka.admin import ConfigResource
 
 from galecast.errors import GalecastError
 from galecast.kafka.connection import Connection
@@ -44,15 +43,15 @@ def policy(monkeypatch, rig):
     return impose
 
 
-def test_tuning_and_replication_are_left_to_a_cluster_that_insists(rig, policy):
+def test_tuning_and_replication_are_left_to_a_cluster_that_insists(rig, policy, caplog):
     policy(
         lambda t: (
             (t.topic_configs.keys() - {"cleanup.policy"} or t.replication_factor != -1) and errors.PolicyViolationError
         )
     )
     assert prepare(rig).keys() == {"scada", "nwp", "forecasts", "rejected", "state", "status", "latest"}
-    (described,) = rig.admin.describe_configs([ConfigResource("topic", rig.topic("state"))]).values()
-    assert described.result(PATIENCE_S)["cleanup.policy"].value == "compact"
+    assert rig.topic_config("state")["cleanup.policy"] == "compact"
+    assert "replication left to the cluster" in caplog.text
 
 
 @pytest.mark.parametrize("error", [errors.PolicyViolationError, errors.TopicAuthorizationFailedError])

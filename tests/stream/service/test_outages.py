@@ -93,8 +93,9 @@ def test_expired_offsets_are_loud_and_it_goes_on_from_the_oldest(rig):
     assert third.metric("galecast_offsets_expired_total") == 2
 
 
-def test_a_coordinator_that_is_still_loading_is_not_taken_to_have_no_offsets():
+def test_a_coordinator_that_is_still_loading_is_not_taken_to_have_no_offsets(monkeypatch):
     """One node loads too quickly for this to be provoked, so here is what aiokafka makes of its answer."""
+    monkeypatch.setattr("galecast.kafka.offsets.COORDINATOR_WAIT_S", 0.3)
     admin = AsyncMock(**{"list_consumer_group_offsets.return_value": {}})
     with pytest.raises(Unreachable):
         asyncio.run(Progress(admin, None, Settings(), {"scada": 1}).committed([("galecast.scada", 0)]))

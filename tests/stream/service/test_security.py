@@ -1,4 +1,5 @@
 import asyncio
+import json
 import subprocess
 
 import pytest
@@ -16,7 +17,7 @@ MODULES = "org.apache.kafka.common.security"
 # As docs/security.md lists them.
 ACLS = [
     ("TOPIC", "{prefix}.", "PREFIXED", ["READ", "WRITE", "CREATE"]),
-    ("TOPIC", "{prefix}.state", "LITERAL", ["DESCRIBE_CONFIGS"]),
+    ("TOPIC", "{prefix}.", "PREFIXED", ["DESCRIBE_CONFIGS"]),
     ("GROUP", "{group}", "LITERAL", ["READ"]),
     ("TRANSACTIONAL_ID", "{prefix}.state-", "PREFIXED", ["WRITE"]),
 ]
@@ -154,3 +155,36 @@ def test_each_other_acl_is_needed_and_its_lack_is_named(rig, lacking):
     serving = serve(rig.settings, stop=asyncio.Event())
     with pytest.raises(GalecastError, match="Kafka denied access"):
         asyncio.run(asyncio.wait_for(serving, PATIENCE_S))
+
+
+@pytest.mark.parametrize(
+    ("lacking", "named"),
+    [
+        (0, "Write on {}.forecasts"),
+        (1, "DescribeConfigs on {}.state"),
+        (2, "Read on the group {}"),
+        (3, "{}.state- is"),
+        (4, ""),
+    ],
+)
+def test_the_doctor_names_the_acl_that_is_missing(rig, galecast, lacking, named):
+    rig.secure("SASL_SSL", sasl_username="galecast", sasl_password=PASSWORD)
+    grant(rig, "User:galecast", ACLS[:lacking] + ACLS[lacking + 1 :])
+    rows = map(json.loads, galecast("doctor", "--config", rig.config, "--json").out.splitlines())
+    problems = [row["problem"] for row in rows if row["check"] == "acls" and row["level"] != "ok"]
+    assert len(problems) == {0: 7 + 4 + 7, 4: 0}.get(lacking, 1)
+    assert named.format(rig.group) in "".join(problems)
+
+
+@pytest.mark.faults
+def test_a_record_that_may_not_be_rerouted_is_rejected(rig):
+    rig.secure("SASL_SSL", sasl_username="galecast", sasl_password=PASSWORD, partitions=2)
+    writable = [
+        ("TOPIC", f"{{prefix}}.{role}", "PREFIXED", ["WRITE"]) for role in ("forecasts", "rejected", "stat", "latest")
+    ]
+    grant(rig, "User:galecast", [("TOPIC", "{prefix}.", "PREFIXED", ["READ", "CREATE"]), *writable, *ACLS[1:]])
+    rig.start().wait_for("ready")
+    (stray, *readings), home = synthetic_farm(days=0.1, nwp=False), rig.home("north")
+    rig.produce([as_record(stray, partition=1 - home), *(as_record(each, partition=home) for each in readings)])
+    rig.assert_exactly_once(readings)
+    assert [rejection["reason"] for rejection in rig.rejections()] == ["wrong_partition"]

@@ -110,7 +110,7 @@ def test_prometheus_scrapes_it_and_promtool_passes_it(rig, tmp_path):
     rig.drain()
     newest = arrival(messages[-1]).timestamp()
     wait_for(lambda: worker.metric("galecast_forecast_origin_timestamp_seconds") == 2 * newest, "the last origins")
-    wait_for(lambda: worker.metric("galecast_consumer_lag") == 0, "no lag")
+    wait_for(lambda: [sample.value for sample in worker.samples("galecast_consumer_lag")] == [0] * 6, "no lag")
     text = worker.get("/metrics")[1]
     check = subprocess.run([promtool, "check", "metrics"], input=text, capture_output=True, text=True)
     assert check.returncode == 0, check.stdout + check.stderr
@@ -136,7 +136,29 @@ def test_prometheus_scrapes_it_and_promtool_passes_it(rig, tmp_path):
         assert len(values('galecast_coverage_ratio{lead="1h", level="0.9"} > 0')) == 2
     assert worker.get("/healthz")[0] == 200
     worker.stop()
-    assert all(json.loads(line)["level"] == "info" for line in worker.log_file.read_text().splitlines())
+    (warning,) = [line for line in worker.log_file.read_text().splitlines() if json.loads(line)["level"] != "info"]
+    assert "has one replica" in warning
+
+
+def test_after_a_restart_the_api_gives_the_forecast_that_is_on_the_topic(rig):
+    """A run that comes after the last reading would change the forecast, were it made again from a snapshot."""
+    rig.configure(["north"], {"partitions": 1, "snapshot_every": "5min"}, horizon="6h", scenarios=2)
+    messages = synthetic_farm(days=0.3)
+    last_run = [message for message in messages if isinstance(message, WeatherRun)][-1]
+    stormy = last_run.model_copy(update={"source": "other", "wind_speed": [20.0] * len(last_run.time)})
+    rig.publish([*messages, stormy])
+    for _ in range(2):
+        worker = rig.start()
+        rig.drain()
+        views = len(rig.read("status"))
+        rig.publish([stormy])
+        wait_for(lambda views=views: len(rig.read("status")) > views, "a new view")
+        worker.stop()
+    worker = rig.start()
+    wait_for(lambda: worker.get("/api/sites/north/forecast")[0] == 200, "the view")
+    published = json.loads(rig.forecasts()["north"][-1])
+    del published["scenarios_kw"]
+    assert json.loads(worker.get("/api/sites/north/forecast")[1]) == published
 
 
 def test_a_model_that_lacks_an_input_says_which_once(rig):

@@ -41,8 +41,7 @@ def test_added_partitions_stop_the_service_and_its_advice_works(rig, tmp_path):
     assert "galecast state export" in again.stderr
 
     assert rig.run("state", "export", tmp_path / "saved").returncode == 0
-    rig.admin.delete_topics([rig.topic("state")])[rig.topic("state")].result(PATIENCE_S)
-    wait_for(lambda: rig.partition_count("state") == 0, "the topic to go")
+    rig.delete_topic("state")
     assert rig.run("state", "import", tmp_path / "saved").returncode == 0
     assert list(map(rig.home, sites)) != homes
     rig.publish(messages[300:])

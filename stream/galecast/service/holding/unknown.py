@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from galecast.errors import Reason, Rejected
-from galecast.kafka.transactions import Record
+from galecast.kafka.outbox import Record
 
 # For each partition. The oldest give way, so that a flood for other sites leaves the last minutes whole.
 HOLD_S = 3600

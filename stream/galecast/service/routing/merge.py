@@ -2,7 +2,6 @@
 
 import asyncio
 import heapq
-import logging
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -17,12 +16,9 @@ from galecast.messages.inputs import WeatherRun
 from galecast.service.intake import Input
 from galecast.settings.kafka import Feed
 
-log = logging.getLogger(__name__)
-
 SETTLE_S = 0.4
 """A producer's batches reach their partitions at different moments, so a record waits this long for earlier ones."""
 _LOOK_EVERY_S = 0.2
-_PATIENCE_S = 60.0
 
 
 @dataclass
@@ -59,7 +55,6 @@ class Merge:
     ) -> None:
         self._reader, self._ends = reader, ends
         self._lanes = [_Lane(feed, partition, positions[partition]) for partition, feed in feeds.items()]
-        self._complain_at = time.monotonic() + _PATIENCE_S
         self._looks: deque[tuple[float, dict[TopicPartition, int]]] = deque()
 
     def offsets(self) -> dict[TopicPartition, int]:
@@ -78,16 +73,11 @@ class Merge:
             for lane in starved:
                 lane.records.extend(fetched.get(lane.partition, ()))
                 lane.position = await self._reader.position(lane.partition)
-            if starved[0].is_starved and time.monotonic() > self._complain_at:
-                self._complain_at = time.monotonic() + _PATIENCE_S
-                cause = "a producer's open transaction may hide records that must go first"
-                log.warning("routing held up", extra={**starved[0].partition._asdict(), "cause": cause})
 
     def take(self, decoder: Decoder) -> Iterator[list[Input]]:
         """Each record before which nothing more can come, once for each of its messages. Raises `SchemaNeeded`."""
         if any(lane.is_starved for lane in self._lanes):
             return
-        self._complain_at = time.monotonic() + _PATIENCE_S
         heads = [
             (_order(lane, decoder), place) for place, lane in enumerate(self._lanes) if lane.next_offset < lane.end
         ]

@@ -7,21 +7,22 @@ from functools import partial
 
 from aiokafka import TopicPartition
 
-from galecast.codecs.decoding import Decoder
+from galecast.codecs.decoding import Decoder, feed_of
 from galecast.codecs.mapping.names import localised, site_id_of
 from galecast.codecs.registry.framing import SchemaNeeded
-from galecast.errors import Rejected, SnapshotError
+from galecast.errors import Reason, Rejected, SnapshotError
+from galecast.kafka.limits import Limits
+from galecast.kafka.outbox import Outbox
 from galecast.kafka.reader import open_many_reader
-from galecast.kafka.transactions import Outbox, Writer, open_writer
+from galecast.kafka.transactions import Writer
 from galecast.service.batch import WORK_S, Batch
 from galecast.service.holding.unknown import WaitingRoom, unknown_site
 from galecast.service.intake import Input
-from galecast.service.progress import BacklogWatch
 from galecast.service.routing.merge import Merge
 from galecast.service.routing.records import routed_value, source_header
 from galecast.service.runner import Runner, Shared
 from galecast.service.state.records import held_index, held_key, held_value, read_held
-from galecast.service.state.restore import read_unrouted
+from galecast.service.state.restore import open_state
 from galecast.settings.loading import Settings
 
 log = logging.getLogger(__name__)
@@ -34,25 +35,30 @@ class Router(Runner):
         self._has_ignored = False
         super().__init__(shared, 0)
 
+    @property
+    def inputs(self) -> list[TopicPartition]:
+        return list(self._shared.progress.sources)
+
     async def _attempt(self) -> None:
         shared, feeds = self._shared, self._shared.progress.sources
-        async with open_writer(shared.connection, 0, "-router") as writer:
-            routing = _Routing(shared, await read_unrouted(shared.connection, shared.ends))
+        async with self._fence("-router") as writer:
+            async with open_state(shared.connection, 0, ()) as state:
+                await state.read_to(writer.state_end)
+            routing = _Routing(shared, state.unrouted(), self._limits)
             offsets = await shared.progress.committed(list(feeds))
             async with open_many_reader(shared.connection, offsets, self._expired) as reader:
                 merge = Merge(reader, shared.ends, feeds, {each: await reader.position(each) for each in feeds})
                 log.info("routing", extra={"topics": sorted({each.topic for each in feeds}), "partitions": len(feeds)})
-                with self._running(list(feeds)):
+                with self._running():
                     await self._route(routing, merge, writer)
 
     async def _route(self, routing: "_Routing", merge: Merge, writer: Writer) -> None:
         """Until the plant's topics gain a partition."""
         shared, feeds = self._shared, merge.offsets().keys()
         committed: dict[TopicPartition, int] = {}
-        backlog, commit_at = BacklogWatch(shared.progress, shared.ends, list(feeds)), 0.0
+        commit_at = 0.0
         while shared.progress.sources.keys() == feeds:
             await merge.fill()
-            await backlog.caught_up_s(committed)
             batch = await self._on_engine(partial(routing.work, merge, shared.settings(), shared.clock()))
             if (offsets := merge.offsets()) != committed or batch.outbox.records or time.monotonic() >= commit_at:
                 commit_at = await self._commit(writer, batch, offsets)
@@ -65,17 +71,16 @@ class Router(Runner):
                     "offset": record.offset,
                 }
                 log.warning("ignoring", extra=place | {"advice": "`galecast inspect` shows how records are read"})
-            self._show_lag(backlog.ends, committed)
             await self._fetch_schema(routing.schema_needed)
 
 
 class _Routing:
     """The router's work on the engine thread."""
 
-    def __init__(self, shared: Shared, held: dict[bytes, bytes]) -> None:
+    def __init__(self, shared: Shared, held: dict[bytes, bytes], limits: Limits) -> None:
         self.schema_needed: int | None = None
         self.last_ignored: Input | None = None
-        self._counts, self._framed = shared.counts, shared.framed
+        self._counts, self._framed, self._limits = shared.counts, shared.framed, limits
         self._settings: Settings | None = None
         self._decoder = Decoder(shared.settings(), self._framed)
         self._unknown, self._next_held = WaitingRoom(), max(map(held_index, held), default=-1) + 1
@@ -83,7 +88,7 @@ class _Routing:
             self._unknown.add(key, value, shared.clock())
 
     def work(self, merge: Merge, settings: Settings, now_s: float) -> Batch:
-        batch, deadline = Batch(Outbox(self._counts), settings.kafka, 0), time.monotonic() + WORK_S
+        batch, deadline = Batch(Outbox(self._counts, self._limits), settings.kafka, 0), time.monotonic() + WORK_S
         if settings is not self._settings:
             self._settings, self._decoder = settings, Decoder(settings, self._framed)
             merge.decode_afresh()
@@ -130,5 +135,9 @@ def _forward(batch: Batch, record: Input, settings: Settings) -> bool:
     sent = record.decoded.outcome if record.decoded else None
     if sent is None or isinstance(sent, Rejected) or (message := localised(sent, settings)) is None:
         return False
-    batch.outbox.add("routed", message.site.encode(), routed_value(message), headers=(source_header(record),))
+    if objection := batch.outbox.offer(
+        "routed", message.site.encode(), routed_value(message), (source_header(record),)
+    ):
+        batch.reject(record, Rejected(Reason.TOO_LARGE, f"it cannot be routed: {objection}"), message.site)
+        batch.messages[feed_of(message)] += 1
     return True

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from itertools import count
@@ -13,13 +14,15 @@ from galecast.engine.state import snapshot
 from galecast.engine.state.stored_messages import unpack_message
 from galecast.errors import InputError, SnapshotError
 from galecast.kafka.connection import KAFKA_FAILURES, Connection, one_try
-from galecast.kafka.reader import open_ends
+from galecast.kafka.outbox import Outbox, Record
+from galecast.kafka.reader import Ends, open_ends
 from galecast.kafka.topics import existing_counts, partition_of
-from galecast.kafka.transactions import Outbox, Record, open_writer
+from galecast.kafka.transactions import open_writer
 from galecast.messages.inputs import Reading, Tick
 from galecast.service.state.records import Base, StoredSite, base_records, read_held, whole_or_refused
-from galecast.service.state.restore import engine_settings, read_state, replay
+from galecast.service.state.restore import base_of, engine_settings, read_state, replay
 from galecast.service.topic_checks import prepare_topics
+from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 
 _TRIES = 4  # a worker that is starting may fence this writer in turn
@@ -79,14 +82,39 @@ def export(stored: StoredSite) -> bytes | None:
     return saved and replay(stored.id, saved).save()
 
 
-async def import_sites(settings: Settings, loaders: Mapping[str, Callable[[], Site]], *, replace: bool) -> None:
+async def import_sites(
+    settings: Settings,
+    connection: Connection,
+    ends: Ends,
+    counts: Mapping[Role, int],
+    loaders: Mapping[str, Callable[[], Site]],
+    published_until_s: Mapping[str, float],
+    *,
+    replace: bool,
+) -> None:
     """Sites are loaded one at a time, so that a whole fleet need not fit in memory."""
 
     def records(site_id: str, stored: StoredSite) -> Iterable[Record]:
-        site = loaders[site_id]()
-        return _new_base(stored, Base(engine_settings(site.settings), site.save(), by_hand=True))
+        until_s = published_until_s.get(site_id) or _published_until_s(stored)
+        return _new_base(stored, base_of(loaders[site_id](), live=False, by_hand=True, published_until_s=until_s))
 
-    await _rewrite(settings, {site_id: partial(records, site_id) for site_id in loaders}, replace=replace)
+    changes = {site_id: partial(records, site_id) for site_id in loaders}
+    await _rewrite(settings, connection, ends, counts, changes, replace=replace)
+
+
+async def start_afresh(
+    settings: Settings,
+    connection: Connection,
+    ends: Ends,
+    counts: Mapping[Role, int],
+    published_until_s: Mapping[str, float],
+) -> None:
+    def records(stored: StoredSite) -> Iterable[Record]:
+        base = Base(engine_settings(settings.sites[stored.id]), by_hand=True)
+        return _new_base(stored, base._replace(published_until_s=published_until_s[stored.id]))
+
+    changes = dict.fromkeys(published_until_s, records)
+    await _rewrite(settings, connection, ends, counts, changes, replace=True)
 
 
 async def reset_site(settings: Settings, site_id: str) -> None:
@@ -99,7 +127,9 @@ async def reset_site(settings: Settings, site_id: str) -> None:
             raise InputError(f"there is no site {site_id!r} in the settings or in {settings.kafka.topic('state')}")
         return [(key, None) for key in sorted(stored.keys)]
 
-    await _rewrite(settings, {site_id: records}, replace=True)
+    async with one_try(settings.kafka) as connection, connection.admin() as admin, open_ends(connection) as ends:
+        counts = await prepare_topics(settings, connection, admin, ends)
+        await _rewrite(settings, connection, ends, counts, {site_id: records}, replace=True)
 
 
 def _new_base(stored: StoredSite, base: Base) -> Iterable[Record]:
@@ -111,30 +141,42 @@ def _new_base(stored: StoredSite, base: Base) -> Iterable[Record]:
             yield key, None
 
 
+def _published_until_s(stored: StoredSite) -> float | None:
+    """An import may well come after the loss was accepted."""
+    with suppress(SnapshotError):
+        if saved := stored.read():
+            return saved.base.published_until_s
+    return None
+
+
 async def _rewrite(
-    settings: Settings, changes: Mapping[str, Callable[[StoredSite], Iterable[Record]]], *, replace: bool
+    settings: Settings,
+    connection: Connection,
+    ends: Ends,
+    counts: Mapping[Role, int],
+    changes: Mapping[str, Callable[[StoredSite], Iterable[Record]]],
+    *,
+    replace: bool,
 ) -> None:
-    async with one_try(settings.kafka) as connection, connection.admin() as admin, open_ends(connection) as ends:
-        counts = await prepare_topics(settings, connection, admin, ends)
-        homes: dict[int, set[str]] = defaultdict(set)
-        for site_id in changes:
-            homes[partition_of(site_id.encode(), counts["state"])].add(site_id)
-        for number, site_ids in () if replace else homes.items():
-            found = await read_state(connection, ends, number, site_ids)
-            if taken := [site_id for site_id, stored in found.items() if stored.size]:
-                raise InputError(f"{min(taken)!r} already has state, so nothing was imported: --yes replaces it")
-        for number, site_ids in homes.items():
-            stored, outbox = await read_state(connection, ends, number, site_ids), Outbox(counts)
-            for site_id in site_ids:
-                records = await asyncio.to_thread(changes[site_id], stored.pop(site_id, StoredSite(site_id)))
-                outbox.add_state(number, records)
-                outbox.add("status", site_id.encode(), None)
-                if site_id not in settings.sites:
-                    outbox.add("latest", site_id.encode(), None)
-            await _commit(connection, number, outbox)
+    homes: dict[int, set[str]] = defaultdict(set)
+    for site_id in changes:
+        homes[partition_of(site_id.encode(), counts["state"])].add(site_id)
+    for number, site_ids in () if replace else homes.items():
+        found = await read_state(connection, ends, number, site_ids)
+        if taken := [site_id for site_id, stored in found.items() if stored.size]:
+            raise InputError(f"{min(taken)!r} already has state, so nothing was imported: --yes replaces it")
+    for number, site_ids in homes.items():
+        stored, outbox = await read_state(connection, ends, number, site_ids), Outbox(counts)
+        for site_id in site_ids:
+            records = await asyncio.to_thread(changes[site_id], stored.pop(site_id, StoredSite(site_id)))
+            outbox.add_state(number, records)
+            outbox.add("status", site_id.encode(), None)
+            if site_id not in settings.sites:
+                outbox.add("latest", site_id.encode(), None)
+        await commit(connection, number, outbox)
 
 
-async def _commit(connection: Connection, number: int, outbox: Outbox) -> None:
+async def commit(connection: Connection, number: int, outbox: Outbox) -> None:
     """This fences the worker that has the partition, which then restores it and so finds the change."""
     for attempt in count(1):
         try:

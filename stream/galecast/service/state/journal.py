@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Self
 
 from galecast.engine.site import Site
-from galecast.kafka.transactions import Record
+from galecast.kafka.outbox import Record
 from galecast.service.state.records import CHUNK_BYTES, Base, Entry, Saved, base_records, journal_record, open_record
-from galecast.service.state.restore import engine_settings, replay
+from galecast.service.state.restore import base_of, engine_settings, replay, under
 from galecast.settings.site import SiteSettings
 
 MAX_JOURNAL_BYTES = 512 * 1024  # bounds a restore where many messages come between steps
@@ -20,6 +20,8 @@ class JournalledSite:
         self.site = site
         self.live = False
         """Whether its readings come in real time, so that a missing one is a silence."""
+        self.published_until_s: float | None = None
+        """Origins up to here were published from state that has been lost, and must not be again."""
         self._every_s = snapshot_every_s
         self._phase_s = zlib.crc32(site.id.encode()) % snapshot_every_s  # or all sites would snapshot at once
         self._period = self._current_period()
@@ -33,8 +35,8 @@ class JournalledSite:
     def restore(cls, site_id: str, settings: SiteSettings, every_s: int, saved: Saved) -> Self:
         site, journal = replay(site_id, saved), saved.journal
         changed = engine_settings(site.settings) != engine_settings(settings)
-        self = cls(Site.restore(site_id, settings, site.save()) if changed else site, every_s)
-        self.live = saved.live
+        self = cls(under(settings, site) if changed else site, every_s)
+        self.live, self.published_until_s = saved.live, saved.base.published_until_s
         self._has_base = True
         # One journal never mixes two sets of settings: the next thing written is a snapshot.
         self._base_is_outdated = changed
@@ -59,7 +61,7 @@ class JournalledSite:
         gathered = [open_record(site.id, self.live, samples)] if (samples := site.samples.save()) else []
         # A snapshot holds the samples too, and can be of any size.
         if self.snapshot_due or any(len(value or b"") > CHUNK_BYTES for _, value in gathered):
-            yield from base_records(site.id, Base(engine_settings(site.settings), site.save(), self.live))
+            yield from base_records(site.id, base_of(site, live=self.live, published_until_s=self.published_until_s))
             self._has_base, self._base_is_outdated, self._written, self._bytes = True, False, 0, 0
             return
         if not self._has_base:

@@ -9,6 +9,9 @@
     held     offset (8) | timestamp (8) | source partition (4) | a message that waits until its site can take it
     unrouted the same, with no site in the key, for a mapped message whose site the settings lack
 
+Two keys have no site. `layout` holds the topic's partition count. Each partition gets it once, so one that has been
+consumed and lacks it has lost records. `fence` is empty, and marks where a new owner's restore must read to.
+
 A message is stored decoded, as `stored_messages` writes it, so no wire format is needed to read it back.
 
 `base.0` begins a site afresh: only the held records before it still count. The journal's indexes then start
@@ -27,10 +30,10 @@ from typing import Any, NamedTuple
 from galecast.engine.state.migrations import FORMAT, upgrade_record
 from galecast.engine.state.stored_messages import pack_message, unpack_message
 from galecast.errors import SnapshotError
-from galecast.kafka.transactions import Record
+from galecast.kafka.outbox import Record
 from galecast.messages.inputs import Message
 
-LAYOUT_KEY = b"layout"
+LAYOUT_KEY, _FENCE_KEY = b"layout", b"fence"
 CHUNK_BYTES = 900_000  # under the broker's default limit
 _FRAME, _CHUNKS, _LENGTH, _ENTRY, _HELD = map(struct.Struct, (">BI", ">H", ">I", ">?", ">qqi"))
 
@@ -45,6 +48,10 @@ class Base(NamedTuple):
     live: bool = False
     by_hand: bool = False
     """Written by `galecast state`, which commits no offsets."""
+    forecast: str | None = None
+    """The newest that was published. The snapshot would not give the same, once a run or a late reading has come."""
+    published_until_s: float | None = None
+    """The last origin that was published from state that has been lost, until the site passes it."""
 
 
 class Entry(NamedTuple):
@@ -83,8 +90,14 @@ def read_layout(value: bytes) -> int:
     return int(json.loads(_body(LAYOUT_KEY, value))["partitions"])
 
 
+def fence_record() -> Record:
+    return _FENCE_KEY, _frame(_FENCE_KEY, b"")
+
+
 def base_records(site_id: str, base: Base) -> Iterator[Record]:
-    header = json.dumps({"settings": base.settings, "live": base.live, "by_hand": base.by_hand}).encode()
+    header = json.dumps(
+        {name: fact for name, fact in base._asdict().items() if name != "snapshot" and fact is not None}
+    ).encode()
     whole = _LENGTH.pack(len(header)) + header + base.snapshot
     starts = range(0, len(whole), CHUNK_BYTES)
     for index, start in enumerate(starts):
@@ -172,7 +185,7 @@ class StoredSite:
             whole = b"".join(self._body("base", index)[_CHUNKS.size :] for index in range(count))
             end = _LENGTH.size + _LENGTH.unpack_from(whole)[0]
             header = json.loads(whole[_LENGTH.size : end])
-            base = Base(header["settings"], whole[end:], header["live"], header["by_hand"])
+            base = Base(snapshot=whole[end:], **{name: header[name] for name in Base._fields if name in header})
             is_gathering = _key("open", 0, self.id) in self._values
             journal = [self._entry("journal", index) for index in range(len(self._values) - count - is_gathering)]
             if not is_gathering:

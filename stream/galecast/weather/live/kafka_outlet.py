@@ -18,9 +18,10 @@ from aiokafka.errors import ProducerFenced
 
 from galecast.errors import InputError
 from galecast.kafka.connection import Connection, Unreachable, describe, raise_if_lasting
+from galecast.kafka.outbox import Outbox
 from galecast.kafka.reader import open_ends, open_reader
 from galecast.kafka.topics import create_missing
-from galecast.kafka.transactions import Outbox, open_writer
+from galecast.kafka.transactions import open_writer
 from galecast.messages.inputs import WeatherRun
 from galecast.service.routing.records import routed_value
 from galecast.service.topic_checks import inputs_of

@@ -1,0 +1,1 @@
+"""`galecast doctor`. Start at `checkup.py`."""

@@ -1,0 +1,57 @@
+"""`galecast state import` and `accept-loss`: giving sites state by hand, whether or not theirs was lost."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import NamedTuple
+
+from galecast.engine.site import Site
+from galecast.errors import SnapshotError
+from galecast.kafka.connection import Connection, one_try
+from galecast.kafka.outbox import Outbox
+from galecast.kafka.reader import Ends, open_ends
+from galecast.service.loss.published import last_origins
+from galecast.service.loss.signs import lost_partitions
+from galecast.service.state import admin
+from galecast.service.state.records import LAYOUT_KEY, layout
+from galecast.service.state.restore import read_state
+from galecast.service.topic_checks import inputs_of, make_topics, record_layout
+from galecast.settings.loading import Settings
+
+
+class Recovery(NamedTuple):
+    """`cold` are the sites that have published, and whose state is still lost."""
+
+    was_lost: bool
+    cold: list[str]
+
+
+async def recover(
+    settings: Settings, loaders: Mapping[str, Callable[[], Site]], *, replace: bool = False, accept_loss: bool = False
+) -> Recovery:
+    """Workers refuse to start until each site that has published has state again, or its loss has been accepted."""
+    async with one_try(settings.kafka) as connection, connection.admin() as client, open_ends(connection) as ends:
+        counts = await make_topics(settings, connection, client, ends)
+        lost = await lost_partitions(connection, client, ends, inputs_of(settings), counts)
+        for number in lost:  # an open transaction would hide the end of the forecasts
+            await admin.commit(connection, number, Outbox({}))
+        origins = await last_origins(connection, ends, counts, settings.sites if lost else ())
+        await admin.import_sites(settings, connection, ends, counts, loaders, origins, replace=replace)
+        cold = sorted(origins.keys() - await _whole(connection, ends, counts["state"])) if origins else []
+        if accept_loss:
+            await admin.start_afresh(settings, connection, ends, counts, {site: origins[site] for site in cold})
+        if accept_loss or not cold:
+            for number in reversed(lost):  # after 0.1.0, the layout of partition 0 speaks for all
+                outbox = Outbox({})
+                outbox.add_state(number, [(LAYOUT_KEY, layout(counts["state"]))])
+                await admin.commit(connection, number, outbox)
+            await record_layout(connection, ends, counts["state"])
+    return Recovery(bool(lost), cold)
+
+
+async def _whole(connection: Connection, ends: Ends, partitions: int) -> set[str]:
+    sites = set()
+    for number in range(partitions):
+        for site_id, stored in (await read_state(connection, ends, number)).items():
+            with suppress(SnapshotError):
+                sites |= {site_id} if stored.read() else set()
+    return sites
