@@ -35,10 +35,17 @@ class _Text(_JsonLines):
         return f"{line}\n{traceback}" if traceback else line
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """A failed transaction leaves its error in futures of aiokafka's that nothing awaits. It has been logged once."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not type(error).__module__.startswith("aiokafka")
+
+
 def log_to_stderr(*, verbose: bool = False) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Text() if sys.stderr.isatty() else _JsonLines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("asyncio").addFilter(_is_news)
     logging.captureWarnings(True)
     logging.getLogger("galecast").setLevel(logging.INFO)
     logging.getLogger("aiokafka").setLevel(logging.INFO if verbose else logging.CRITICAL)

@@ -16,16 +16,16 @@ from tests.support.needs import PATIENCE_S, wait_for
 
 MESSAGES_A_SECOND = 12
 SITE = {"horizon": "6h"}
-# Kafka takes several seconds over each of its own, so they are fewer.
+# Those that start a process cost seconds of CPU time each, so they are fewer.
 WEIGHTS = {
-    "worker killed": 22,
-    "worker frozen": 22,
-    "worker added": 12,
-    "worker removed": 12,
-    "settings reloaded": 20,
-    "broker killed": 4,
-    "broker frozen": 4,
-    "broker restarted": 4,
+    "worker killed": 16,
+    "worker frozen": 32,
+    "worker added": 8,
+    "worker removed": 8,
+    "settings reloaded": 28,
+    "broker killed": 3,
+    "broker frozen": 3,
+    "broker restarted": 2,
 }
 MOST_WORKERS, MOST_AT_ONCE = 4, 7
 BROKER_FREEZE_S = 20  # twice what the controller waits, so that the leaders move in some freezes and not in others

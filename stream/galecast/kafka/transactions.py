@@ -79,9 +79,7 @@ class Writer:
     async def _send_batch(self, role: Role, number: int, batch: Any, size: int, limits: Limits) -> None:
         topic = self._kafka.topic(role)
         try:
-            sending = await self._producer.send_batch(batch, topic, partition=number)
-            sending.add_done_callback(_retrieve)
-            written = await asyncio.shield(sending)
+            written = await (await self._producer.send_batch(batch, topic, partition=number))
         except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError) as error:
             limits.too_large(role, size, batch.record_count())
             raise Unreachable(f"{topic} refused a batch of {size} bytes") from error

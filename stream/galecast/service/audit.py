@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _COMPACTED: tuple[Role, ...] = ("state", "status", "latest")
 _EVERY_SESSIONS = 2
+_BRING_BACK = "Bring back the brokers that are down or behind"
 
 
 class Check(StrEnum):
@@ -57,10 +58,15 @@ class Auditor:
         self._readable = list(configs)
         brokers = len((await self._admin.describe_cluster())["brokers"])
         wanted = kafka.replication_factor or min(USUAL_REPLICAS, brokers)
+        behind: set[int] = set()
         for topic in await self._admin.describe_topics(list(self._roles)):
             name, config = topic["topic"], configs.get(topic["topic"], {})
             found += _replication(name, self._roles[name], topic["partitions"], config, wanted)
             found += _configuration(name, self._roles[name], config)
+            behind.update(*({*each["replicas"]} - {*each["isr"]} for each in topic["partitions"]))
+        if behind:
+            problem = f"these brokers have replicas that are out of sync: {sorted(behind)}"
+            found.append(Finding(Check.REPLICATION, False, problem, _BRING_BACK))
         return found
 
     async def of_group(self) -> list[Finding]:
@@ -105,13 +111,9 @@ def _replication(
         yield finding("has min.insync.replicas=1, so one disk's loss can take what was committed", advice)
     if config.get("unclean.leader.election.enable") == "true":
         yield finding("has unclean.leader.election.enable=true, which can lose what was committed", "Set it to false")
-    bring_back = "Bring back the brokers that are down or behind"
     if stuck := [each["partition"] for each in partitions if each["leader"] < 0 or len(each["isr"]) < needed]:
-        yield finding(
-            f"refuses writes: too few replicas are in sync on partitions {sorted(stuck)}", bring_back, is_error=True
-        )
-    elif behind := [each["partition"] for each in partitions if len(each["isr"]) < len(each["replicas"])]:
-        yield finding(f"has replicas out of sync on partitions {sorted(behind)}", bring_back)
+        problem = f"refuses writes: too few replicas are in sync on partitions {sorted(stuck)}"
+        yield finding(problem, _BRING_BACK, is_error=True)
 
 
 def _configuration(name: str, role: Role, config: Mapping[str, str]) -> Iterator[Finding]:

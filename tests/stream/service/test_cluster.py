@@ -91,7 +91,7 @@ def test_topics_made_while_a_broker_is_down_get_all_their_replicas(cluster, rig)
     for role in OURS:
         assert {len(partition.replicas) for partition in topics[rig.topic(role)].partitions.values()} == {3}
         assert rig.topic_config(role)["min.insync.replicas"] == "2"
-    assert "out of sync" in worker.wait_for("finding")["problem"]
+    assert "out of sync: [2]" in worker.wait_for("finding")["problem"]
 
 
 def test_state_that_one_disk_would_take_is_warned_of(rig):
