@@ -31,6 +31,7 @@ _SPELLINGS = {
     Unit("Wh", "energy", 1e-3): "wh",
     Unit("kWh", "energy"): "kwh kilowatthours",
     Unit("MWh", "energy", 1e3): "mwh megawatthours",
+    Unit("GWh", "energy", 1e6): "gwh",
     Unit("m/s", "speed"): "m/s ms ms-1 mps m/sec м/с meter/second meterspersecond metrespersecond",
     Unit("km/h", "speed", 1 / 3.6): "km/h kmh kph kmh-1 kmph km/hr",
     Unit("kn", "speed", 1852 / 3600): "kn kt kts knot knots",
@@ -51,6 +52,7 @@ _SPELLINGS = {
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _BRACKETED = re.compile(r"[(\[{（]([^()\[\]{}（）]*)[)\]}）]")
+_PRICE = re.compile(r"(\W|[a-z]{2,3})/[kmg]wh")
 # Something for each MWh, as a price is, or power for each of something else.
 _RATE = re.compile(
     r"(?i)(?:[(\[][^()\[\]]+|[€$£¥₺]|\b(?:eur|usd|gbp))\s*(?:/|\bper\b)\s*[kmg]wh?\b|\b[kmg]?wh?\s*/\s*(?:m2|m²|min|hz)"
@@ -59,7 +61,8 @@ _LAST_WORD = re.compile(r"(?:^|[\s_,/.-]|(?<=[a-z])(?=[A-Z]))((?:k?m[/_ ][sh])|[
 
 
 def find_unit(text: str) -> Unit | None:
-    return _UNITS.get(re.sub(r"[\s()\[\]*^_.]", "", text.lower()))
+    plain = re.sub(r"[\s()\[\]*^_.]", "", text.lower())
+    return _OTHER if _PRICE.fullmatch(plain) else _UNITS.get(plain)
 
 
 def unit_named(name: str) -> Unit:

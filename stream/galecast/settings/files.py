@@ -89,7 +89,7 @@ class ScadaFileSettings(TableSettings):
     available: Columns = ()
     limit: Columns = ()
     turbine: Column | None = None
-    power_unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "pu", "%"] | None = None
+    power_unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "pu", "%"] | None = None
     stamps: Literal["end", "start"] | None = None
 
 

@@ -7,7 +7,7 @@ from galecast.files.cells.vocabulary import words_of
 
 WIND = unicodedata.normalize(
     "NFKD",
-    r"(?:on|off)shorewind|wind(?:(?:on|off)shore|power|energie|kraft\w*|strom)?|wnd|eoli[ceqkn]\w*|eol|ruzgar|"
+    r"(?:on|off)shorewind|wind(?:(?:on|off)shore|power|energie|kraft\w*|strom)?|wnd|\w*eoli[ceqkn]\w*|eol|ruzgar|"
     r"(?:hav|land)?vind(?:kraft)?|tuul[ie]\w*|wiatr\w*|vetr\w+|veter\w*|vjet\w+|szel(?:eromu\w*)?|vejo|veja|"
     r"ветер|ветр\w*|вэс|вітер|вітр\w*|вес|αιολικ\w*|风电\w*|风力\w*|風力\w*|풍력\w*",
 )

@@ -12,6 +12,12 @@ def words_of(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
 
 
+def names_day_or_hour(name: str) -> bool:
+    return not (CALENDAR[2] | CALENDAR[3]).isdisjoint(
+        word for word in words_of(name) if len(word) > 2 and word != "tag"
+    )
+
+
 def names_time(name: str) -> bool:
     return any(word in TIME or word.endswith(("date", "time", "stamp")) for word in words_of(name))
 
@@ -37,15 +43,15 @@ END = _any_of("end ending to until bis ende fin hasta fine til valid target")
 DAY_NUMBER = re.compile(r"(julian )?(day|tag|jour|dia|doy|jday|yday)( (no|nr|number|index|id|of year))?")
 PERIOD = re.compile(
     r"((settlement|sett|trading|delivery|dispatch|time) ?)?"
-    r"(period[eo]?|interval|sp|tp|isp|ptu|mtu|block|slot|half ?hour|quarter ?hour|viertelstunde)"
+    r"(period[eo]?|interval|sp|tp|isp|ptu|mtu|position|block|slot|half ?hour|quarter ?hour|viertelstunde)"
     r"( ?(id|no|nr|number|index))?"
 )
-BOOKKEEPING = _any_of("created updated modified inserted received exported lastchanged")
+BOOKKEEPING = _any_of("created updated modified inserted received exported lastchanged publish published")
 
 NOT_MEASURED = _any_of(
     "min minimum max maximum std stddev stdev sd dev deviation var variance count counts counter status flag quality "
-    "endvalue forecast forecasted predicted prediction pre pred prognose prevision prevista nwp expected est estimated "
-    "theoretical theoretisch theorique ref reference 预测 理论"
+    "endvalue forecast forecasted predicted prediction pre pred prognose prognostiziert prevision prevista nwp expected "
+    "est estimated theoretical theoretisch theorique ref reference 预测 理论"
 )
 PLAIN = _any_of(
     "active act actual measured meas real avg ava average mean ø mittel total tot sum net wind farm park plant site "

@@ -12,7 +12,7 @@ import numpy as np
 from galecast.errors import InputError
 from galecast.files.account import is_systematic, listed
 from galecast.files.cells import vocabulary
-from galecast.files.cells.numbers import is_missing, is_number
+from galecast.files.cells.numbers import is_missing, is_number, numbers_in
 from galecast.files.cells.periods import period_columns
 from galecast.files.cells.spellings import is_clock, is_stamp
 from galecast.files.formats.content import MAX_CELLS, too_large
@@ -23,7 +23,6 @@ Row: TypeAlias = tuple[int, list[str]]
 """A line number and its cells."""
 
 _JUDGED_CELLS = 12  # a row's time is near its start, and wide exports have hundreds of cells
-_HEIGHT = re.compile(r"(?i)\s*(\d{1,3})(?:[.,]\d+)?\s*(m)?\s*")
 _SAYS_HEIGHT = re.compile(r"(?i)height|h(ö|oe)he|hauteur|altura|level|altitude")
 
 
@@ -89,23 +88,29 @@ def _continues_header(cells: list[str]) -> bool:
 
 def _is_heights(cells: list[str], names: list[str]) -> bool:
     """A row of heights under the names, as opposed to a first row that has lost its time."""
-    found = [_HEIGHT.fullmatch(cell) for cell in cells[1:] if cell.strip()]
-    if len(cells) != len(names) or not found or not all(found):
+    words = [cell for cell in cells if cell.strip() and _height_m(cell) is None]
+    if len(cells) != len(names) or not any(map(_height_m, cells)) or any(map(is_stamp, words)):
         return False
+    in_metres = len(words) <= 1 and any(cell.strip().endswith("m") and _height_m(cell) for cell in cells)
     has_namesakes = len(set(names[1:])) < len(names[1:])
-    in_metres = any(each and each[2] for each in found)
-    return in_metres or bool(_SAYS_HEIGHT.search(cells[0])) or (has_namesakes and not cells[0].strip())
+    return in_metres or any(map(_SAYS_HEIGHT.search, words)) or (has_namesakes and not words and not cells[0].strip())
+
+
+def _height_m(cell: str) -> int | None:
+    (number,) = numbers_in([cell.strip().removesuffix("m")])
+    return round(number) if 0 <= number < 1000 else None
 
 
 def _at_heights(names: list[str], heights: list[str]) -> list[str]:
-    found = map(_HEIGHT.fullmatch, heights)
-    return [f"{name} {height[1]}m" if height else name for name, height in zip(names, found, strict=True)]
+    found = map(_height_m, heights)
+    return [name if height is None else f"{name} {height}m" for name, height in zip(names, found, strict=True)]
 
 
 def _has_row_names(names: list[str], sample: list[list[str]]) -> bool:
     """R writes a label before each row, and no name for it in the header."""
     labels = [cells[0].strip() for cells in sample]
-    if len(set(labels)) < 0.9 * len(labels) or not any(cells[-1].strip() for cells in sample):
+    named = len(names) - (not names[-1])  # a separator may end every line
+    if len(set(labels)) < 0.9 * len(labels) or not any("".join(cells[named:]).strip() for cells in sample):
         return False
     if all(label.isdecimal() and not is_stamp(label) for label in labels):
         return True
@@ -148,7 +153,8 @@ def _find_header(head: list[list[str]], data: list[int]) -> int:
             return False
         wide_enough = len(cells) > 1 and 2 * merit(place)[1] >= width
         named = wide_enough and not any(map(is_stamp, cells[:_JUDGED_CELLS])) and not is_number(cells[0])
-        return named and (merit(place)[0] or not (any(map(is_number, cells)) or _is_units(cells)))
+        is_dated = merit(place)[0] or any(map(vocabulary.names_day_or_hour, cells))
+        return named and (is_dated or not (any(map(is_number, cells)) or _is_units(cells)))
 
     return max(filter(could_be_header, range(first)), key=merit, default=-1)
 

@@ -144,6 +144,10 @@ def find_weather_columns(table: Table, settings: NwpFileSettings, account: Accou
             found = [*(pair for pair in found if pair[0].field != field), (meaning, heading)]
             if field == "wind_speed":
                 found = [pair for pair in found if pair[0].field not in ("wind_u", "wind_v")]
+    speeds = [heading.text for meaning, heading in found if meaning.field == "wind_speed"]
+    if twins := [str(h.place + 1) for m, h in found if m.field == "wind_speed" and speeds.count(h.text) > 1]:
+        advice = f"set {SECTION}.wind_speed to {' or '.join(twins)}"
+        account.ask("wind_speed", f"{table.path} has several columns of wind speed with one name: {advice}")
     if not is_forecast({meaning.field for meaning, _ in found}):
         advice = f"set {SECTION}.wind_speed, or {SECTION}.power for a forecast of power"
         account.ask("wind_speed", f"{table.path} has no column of wind speed: {advice}. {table.inventory()}")

@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from galecast.errors import InputError
 from galecast.files.cells import fuels, vocabulary
+from galecast.files.cells.codes import OVERFLOW, is_suspect
 from galecast.files.cells.numbers import is_number, numbers_in
 from galecast.files.cells.vocabulary import ROLES, Role, words_of
 from galecast.files.formats.table import Heading, Table
@@ -23,6 +22,7 @@ _WIND_AS_FUEL = _POWER._replace(
     never=_POWER.never | {"speed", "spd", "direction", "dir", "gust", "hizi", "yonu", "richtung"},
 )
 _TURBINE_NUMBER = re.compile(r"(?:\b[a-z]{1,2} )?\d+")  # with the letters of its row, as in A01 and B01
+_SAYS_SPEED = re.compile(r"speed|spd|\bws\b|geschw|vitesse|veloci|snelheid|hastig|hizi|风速")
 _HEIGHT = re.compile(r"(?i)(\d+(?:\.\d+)?) ?m(?![a-z/])")
 
 
@@ -103,13 +103,14 @@ def power_columns(free: list[Heading], site: SiteSettings, row_a_turbine: bool) 
 
 
 def speed_columns(free: list[Heading], power: Sequence[Heading], site: SiteSettings) -> list[Heading]:
-    """The best first. Beside one column of wind as a fuel, another is no speed."""
+    """The best first. Beside wind as a fuel, a name must say more than wind."""
     is_of_fuels = any(fuels.names_wind(heading.name) for heading in power) and other_fuels(free)
-    return [
-        heading
-        for heading in _ranked(free, _SPEED, site)
-        if not (_merit(heading, _WIND_AS_FUEL) and (is_of_fuels or _is_no_speed(heading)))
-    ]
+
+    def says_speed(heading: Heading) -> bool:
+        return bool(heading.unit or _SAYS_SPEED.search(" ".join(heading.words)))
+
+    ranked = _ranked(free, _SPEED, site)
+    return [heading for heading in ranked if says_speed(heading) or not (is_of_fuels or _is_no_speed(heading))]
 
 
 def other_fuels(headings: Iterable[Heading]) -> list[Heading]:
@@ -157,8 +158,8 @@ def _is_no_speed(heading: Heading) -> bool:
     """Of a column that is named after wind: by its unit, or else by its first values."""
     if heading.unit:
         return heading.unit.quantity != "speed"
-    values = numbers_in(heading.sample)
-    return len(np.unique(values[values > 2 * FASTEST_WIND])) > 2  # one or two may be codes, and the unit km/h
+    values = [value for value in numbers_in(heading.sample).tolist() if value < OVERFLOW and not is_suspect(value)]
+    return sum(value > 2 * FASTEST_WIND for value in values) > len(values) / 10  # its unit may be km/h
 
 
 def _unbeaten(ranked: list[Heading], role: Role) -> list[Heading]:
@@ -178,7 +179,7 @@ def _lone_values(free: list[Heading], winds: list[Heading], site: SiteSettings) 
     numbers = [heading for heading in free if heading.holds(is_number)]
     if not any(heading.text for heading in free):
         return numbers
-    values = [heading for heading in numbers if vocabulary.VALUE_COLUMN.fullmatch(" ".join(heading.words))]
+    values = [h for h in numbers if vocabulary.VALUE_COLUMN.fullmatch(" ".join(h.words)) and h.unit is None]
     is_power = site.scada_file.power_unit or not any(_merit(heading, _SPEED) for heading in winds)
     return values or (winds if is_power and set(numbers) == set(winds) else [])
 

@@ -34,15 +34,17 @@ def settle_labels(
     extract: Extract, times: Sequence[Heading], labels: list[Heading], turbine: Heading | None
 ) -> Heading | None:
     """Keep the rows of wind alone, ask which of several regions is meant, and give the column of turbines."""
+    has_fuels = False  # if so, what is left is power stations
     for heading in labels:
         names = distinct_labels(extract.cells(heading))
         if _are_fuels(heading, names) and (len(names) == 1 or _tells_apart(extract, times, heading)):
             is_coded = _FUEL_COLUMN.search(" ".join(heading.words))
             winds = [name for name in names if names_wind(name) or (is_coded and name in _WIND_CODES)]
             _keep_one(extract, heading, winds or names, is_plain=len(winds) == 1)
+            has_fuels = True
     for heading in sorted(labels, key=lambda heading: not _could_be_turbines(heading)):
         if _tells_apart(extract, [*times, *filter(None, [turbine])], heading):
-            if turbine is None and _could_be_turbines(heading):
+            if turbine is None and not has_fuels and _could_be_turbines(heading):
                 turbine = heading
             else:
                 _keep_one(extract, heading, distinct_labels(extract.cells(heading)), is_plain=False)

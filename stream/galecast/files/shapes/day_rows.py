@@ -50,8 +50,7 @@ def _timed(headings: list[Heading]) -> tuple[str, list[str]]:
 
 
 def _numbered(headings: list[Heading]) -> tuple[str, list[str]]:
-    """Hour 3A and Hour 3B both become 3, which the order of the rows tells apart."""
-    return "period", [found[2] for heading in headings if (found := NUMBERED.fullmatch(heading.text))]
+    return "period", [found[2] + (found[3] or "") for h in headings if (found := NUMBERED.fullmatch(h.text))]
 
 
 def _unit_text(table: Table, first: Heading) -> str:

@@ -27,6 +27,7 @@ from galecast.settings.files import TableSettings
 from galecast_models.interface import HOUR_S
 
 _BESIDE_A_PART = START | END | {"utc", "gmt", "local", "delivery", "trading", "opr", "of", "number"}
+_MOST_IN_AN_HOUR = 12
 _YEAR, _MONTH, _, _HOUR = CALENDAR[:4]
 
 
@@ -134,6 +135,8 @@ def _likely(headings: list[Heading]) -> list[Heading]:
     year, month, day, *parts = (next((h for h in headings if _is_calendar_part(h, names)), None) for names in CALENDAR)
     numbered = [h for h in headings if TIME & set(h.words) and h.holds(_is_count) and h not in dated]
     periods = [] if all(parts[:2]) else [heading for heading in headings if is_period(heading)][:1]
+    if periods and parts[0] and len(set(periods[0].sample)) <= _MOST_IN_AN_HOUR:
+        periods = [parts[0], *periods] if len(set(periods[0].sample)) > 1 else []
     # Beside a date, an interval's end is ambiguous at midnight, and its start is not.
     clocks = [heading for heading in clocks if START & set(heading.words)] or clocks
     times = [max(clocks, key=_merit)] if clocks else periods or list(filter(None, parts)) or numbered[-1:]

@@ -16,8 +16,9 @@ _ABBREVIATIONS = {
     "JST": "UTC+9", "KST": "UTC+9", "SAST": "UTC+2", "BRT": "UTC-3", "EPT": "America/New_York",
     "CPT": "America/Chicago", "MPT": "America/Denver", "PPT": "America/Los_Angeles",
 }  # fmt: skip
+_IN_WORDS = r"(?:Eastern|Central|Mountain|Pacific) [\w ]*?Time"
 # These name several zones, or one season of a clock that changes.
-_UNCLEAR = r"[ABCEHIMP][SD]T|A[CEK][SD]T|NZ[SD]T|[CEW]EST|MESZ|LST|(?:Eastern|Central|Mountain|Pacific) [\w ]*?Time"
+_UNCLEAR = rf"[ABCEHIMP][SD]T|A[CEK][SD]T|NZ[SD]T|[CEW]EST|MESZ|LST|{_IN_WORDS}"
 _OFFSET = r"[+-] ?\d\d?(?:\.\d\d?|:?\d\d)?(?![\d-])"
 _ZONE = re.compile(
     rf"(?<![A-Za-z])(?:(?i:utc|gmt)(?: ?{_OFFSET})?|(?:{'|'.join(_ABBREVIATIONS)})(?:/[A-Z]{{4}})?|{_UNCLEAR})"
@@ -102,7 +103,8 @@ def _above_header(table: Table, headings: Sequence[Heading]) -> str | None:
     found = [
         zone
         for line in lines
-        if not re.search(r"(?<![+\d-])\d\d?:\d\d", line) and not re.search(f"(?i){_LABEL}", line)
+        if (re.search(_IN_WORDS, line) or not re.search(r"(?<![+\d-])\d\d?:\d\d", line))
+        and not re.search(f"(?i){_LABEL}", line)
         for zone in _zones_in(line)
         if not zone.isalpha()
         or zone.upper() in ("UTC", "GMT")
@@ -128,7 +130,7 @@ def _in_rows(table: Table, times: Heading) -> str | None:
     if len(ends) == 1 and (name := ends.pop()):
         return name
     for heading in table.headings:
-        if re.fullmatch(_LABEL, " ".join(heading.words)) and heading.sample:
+        if re.fullmatch(rf"(?:{_LABEL})(?: von| from| start)?", " ".join(heading.words)) and heading.sample:
             name = ", ".join(sorted({cell.strip() for cell in heading.sample}))
             # Only the first rows are seen, and an offset or a name such as GMT may change further down.
             return name if "/" in name or name in ("UTC", "CET", "EET") else f"{name}, …"

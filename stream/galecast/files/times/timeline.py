@@ -8,7 +8,6 @@ import numpy as np
 
 from galecast.errors import InputError
 from galecast.files.account import is_systematic, minute, quoted
-from galecast.files.cells.numbers import numbers_in
 from galecast.files.cells.spellings import ANY_YEAR, SPAN_END, UNKNOWN, lacks_year
 from galecast.files.formats.extract import Extract
 from galecast.files.series import Integers, Mask
@@ -16,13 +15,11 @@ from galecast.files.times.calendar import dates_of_numbers, dates_of_ordinals, i
 from galecast.files.times.columns import (
     TimeColumns,
     is_day_number,
-    is_hour,
     is_month,
-    is_period,
     is_small_count,
     is_year,
 )
-from galecast.files.times.periods import place_periods, shows_clock_change, usual_length_s
+from galecast.files.times.periods import Numbers, number_periods, place_periods, shows_clock_change, usual_length_s
 from galecast.files.times.stamps import join_stamps, order_by_continuity, parse_stamps
 from galecast.files.times.zones import (
     day_lengths_s,
@@ -35,7 +32,7 @@ from galecast.files.times.zones import (
 )
 from galecast.settings.files import DateOrder, TableSettings, find_zone
 from galecast.times import format_duration
-from galecast_models.interface import DAY_S, HOUR_S, Floats
+from galecast_models.interface import DAY_S, Floats
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -55,7 +52,7 @@ class Timeline:
         self._extract, self._account = extract, extract.account
         self._columns, self._settings = columns, settings
         self._zone: tzinfo = find_zone(columns.zone or "UTC") or UTC
-        self._periods = self._period_numbers()
+        self._periods = number_periods(extract, columns.headings, settings)
         self._cells = join_stamps(self._parts())
         if columns.hold_spans:
             self._cells = [SPAN_END.sub("", cell) for cell in self._cells]
@@ -105,23 +102,9 @@ class Timeline:
         self._account.count(f"skipped: {reason}", self._extract.places, bad, self._cells)
         return bad
 
-    def _period_numbers(self) -> Integers | None:
-        """From 1, and 0 where a row has none. Hours are periods too if they are counted from 1 to the day's end."""
-        *dates, last = self._columns.headings
-        is_named = is_period(last) or (self._settings.period and last.holds(is_small_count))
-        if not dates or not (is_named or is_hour(last)):
-            return None
-        numbers = numbers_in(self._extract.cells(last))
-        numbers[(numbers < 0) | (numbers > DAY_S) | (numbers % 1 > 0)] = np.nan
-        starts_at_zero = bool((numbers == 0).any())
-        has_stamps = getattr(self._settings, "stamps", None) == "start"
-        if not is_named and (starts_at_zero or has_stamps or not 24 <= np.nanmax(numbers, initial=0) <= 25):
-            return None
-        return np.nan_to_num(numbers + starts_at_zero).astype(np.int64)
-
     def _parts(self) -> list[list[str]]:
         """The cells to join, with numbered days turned into dates."""
-        headings = self._columns.headings[: -1 if self.numbers_periods else None]
+        headings = self._periods.dates if self._periods else self._columns.headings
         parts = list(map(self._extract.cells, headings))
         if len(parts) > 1 and is_year(headings[0]) and is_day_number(headings[1]):
             return [dates_of_ordinals(*parts[:2]), *parts[2:]]
@@ -172,11 +155,10 @@ class Timeline:
         self._account.note(f"dates have no year, and the first is taken to be in {year}")
         clock[usable] = days * DAY_S + seconds
 
-    def _to_periods(self, clock: Integers, to_end_s: Integers, usable: Mask, numbers: Integers) -> Mask:
+    def _to_periods(self, clock: Integers, to_end_s: Integers, usable: Mask, periods: Numbers) -> Mask:
         """Moves the clock on from midnight, and gives the rows whose day has no such period."""
-        heading, midnights, numbers = self._columns.headings[-1], clock[usable], numbers[usable]
-        given_s = self._settings.period and int(self._settings.period.total_seconds())
-        self.period_s = given_s or (HOUR_S if is_hour(heading) else usual_length_s(midnights, numbers))
+        heading, midnights, numbers = self._columns.headings[-1], clock[usable], periods.of_row[usable]
+        self.period_s = periods.length_s or usual_length_s(midnights, numbers)
         if not self.period_s:
             self._ask("period", f"{heading} numbers periods whose length is not plain", ', such as "30min"')
         length_s = self.period_s or DAY_S // max(24, int(numbers.max()))

@@ -164,6 +164,7 @@ def test_a_file_with_no_issue_time_needs_one_or_a_rule(exports, form):
         ('{"hourly": {"time": ["2024-03-01T00:00"], "wind_speed_10m": []}}', "not all of one length"),
         ('{"hourly": ', "not valid JSON"),
         ("[{}, {}]", "one location"),
+        (lines("time,ws,ws", "2024-03-01T00:00,3,5"), r"set nwp_file\.wind_speed to 2 or 3"),
         (lines("time,rain", "2024-03-01T00:00,3"), r"no column of wind speed: set nwp_file\.wind_speed.*'rain'"),
     ],
 )

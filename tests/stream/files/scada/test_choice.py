@@ -48,7 +48,7 @@ def stacked(column, values, by_label=False, count=30):
 )
 def test_wind_is_taken_among_fuels_and_prices(exports, wind, others):
     read = exports.scada(table({**dict.fromkeys(others.split(";"), NOISE), wind: POWER}), power_unit="MW", site=GRID)
-    assert (read.power[0], read.wind[0]) == (1000 * POWER[0], None)
+    assert (read.power[0], "wind_speed" in read.summary) == (1000 * POWER[0], False)
 
 
 @pytest.mark.parametrize(
@@ -130,6 +130,18 @@ def test_rows_for_regions_are_chosen_and_never_summed_unasked(exports, column, l
         exports.scada(text, site=GRID)
     assert exports.scada(text, site=GRID, where={column: labels[1]}).power == [700_000] * 3
     assert exports.scada(text, site=GRID, turbine=column).power == [1_200_000] * 3
+
+
+def test_the_wind_farms_among_power_stations_are_not_summed(exports):
+    text = stacked("Fuel;Code", {"Hydro;ARA2201": 5, "Wind;WDV1101": 6, "Wind;WWD1102": 7})
+    with pytest.raises(InputError, match="'WDV1101', 'WWD1102' in 'Code'"):
+        exports.scada(text, site={"capacity_kw": 20_000})
+
+
+def test_a_lone_value_is_power_unless_its_unit_says_otherwise(exports):
+    assert exports.scada(table({"value": [1.2] * 3, "unit": ["MW"] * 3})).power == [1200] * 3
+    with pytest.raises(InputError, match="no column that looks like power"):
+        exports.scada(table({"value": [120] * 3, "unit": ["EUR/MWh"] * 3}))
 
 
 def test_a_file_of_another_fuel_alone_is_refused(exports):

@@ -117,8 +117,9 @@ def test_a_row_for_each_variable_of_a_forecast(exports):
         lines("date,power,wind", "1,2024-03-25,800,7", "2,2024-03-25 00:10:00,900,8"),
         lines('"date" "power" "wind"', '"a" "2024-03-25 00:00" 800 7', '"b" "2024-03-25 00:10" 900 8'),
         lines("power\twind", "2024-03-25 00:00\t800\t7", "2024-03-25 00:10\t900\t8"),
+        lines("date,power,wind,", "1,2024-03-25,800,7,", "2,2024-03-25 00:10:00,900,8,"),
     ],
-    ids=["numbers", "labels", "times"],
+    ids=["numbers", "labels", "times", "a separator at the end"],
 )
 def test_rs_row_names(exports, text):
     read = exports.scada(text)
@@ -131,7 +132,8 @@ def test_a_decimal_comma_that_splits_a_cell_is_no_row_name(exports):
 
 
 @pytest.mark.parametrize(
-    "heights", ["height,2,10,80", ",2,10,80", "Höhe,2 m,10 m,80 m", "height,2.0,10.0,80.0\ntime,,,"]
+    "heights",
+    ["height,2,10,80", ",2,10,80", "Höhe,2 m,10 m,80 m", "height,2E0,1E1,8E1", "height,2.0,10.0,80.0\ntime,,,"],
 )
 def test_a_header_row_of_heights(exports, heights):
     text = lines(

@@ -52,6 +52,17 @@ def test_hours_that_are_numbered_by_the_clock(exports, first_day):
     assert_unbroken(exports.scada(text, site={"step": "1h"}, timezone="America/Chicago"), first, len(starts), 60)
 
 
+@pytest.mark.parametrize("twice", [["2", "2A", "3"], ["2", "3A", "3B"]])
+def test_a_lettered_hour(exports, twice):
+    text = export("Data;Godzina", [f"2024-10-27;{hour}" for hour in (1, *twice, *range(4, 25))])
+    assert_unbroken(exports.scada(text, site={"step": "1h"}, timezone="Europe/Warsaw"), "2024-10-26 23:00", 25, 60)
+
+
+def test_an_hour_and_an_interval_within_it(exports):
+    text = export("Date;Hour;Interval", [f"2024-07-01;{n // 4 + 1};{n % 4 + 1}" for n in range(12)])
+    assert_unbroken(exports.scada(text, site={"step": "15min"}), "2024-07-01 00:15", 12, 15)
+
+
 def test_part_of_a_day_needs_the_length_of_its_periods(exports):
     text = export("Date;Period", [f"2024-07-01 00:00:00;{n + 1}" for n in range(24)])
     with pytest.raises(InputError, match=r"set scada_file\.period"):
