@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,6 +55,7 @@ def _read(cell: str, mark: str) -> float:
     return np.inf
 
 
+@lru_cache(maxsize=4096)  # the first rows are judged many times over
 def is_number(cell: str) -> bool:
     return any(np.isfinite(_read(cell, mark)) for mark in ".,")
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple, get_args
 
 from galecast.settings.files import DateOrder, find_zone
@@ -137,6 +138,7 @@ def _day(year: str, month: str, day: str) -> int:
         return UNKNOWN
 
 
+@lru_cache(maxsize=4096)  # the first rows are judged many times over
 def is_stamp(cell: str) -> bool:
     """Whether a cell holds a date. A short bare number might be a spreadsheet's, but is more likely a reading."""
     if len(cell) > 80 or re.fullmatch(r"\s*-?\d{0,7}([.,]\d*)?\s*", cell):

@@ -50,8 +50,8 @@ BOOKKEEPING = _any_of("created updated modified inserted received exported lastc
 
 NOT_MEASURED = _any_of(
     "min minimum max maximum std stddev stdev sd dev deviation var variance count counts counter status flag quality "
-    "endvalue forecast forecasted predicted prediction pre pred prognose prognostiziert prevision prevista nwp expected "
-    "est estimated theoretical theoretisch theorique ref reference 预测 理论"
+    "endvalue forecast forecasted predicted prediction pre pred prognose prognostiziert prevision prevista nwp "
+    "expected est estimated theoretical theoretisch theorique ref reference 预测 理论"
 )
 PLAIN = _any_of(
     "active act actual measured meas real avg ava average mean ø mittel total tot sum net wind farm park plant site "
