@@ -6,37 +6,18 @@ from typing import NamedTuple
 
 from galecast.errors import InputError
 from galecast.files.cells import fuels, vocabulary
-from galecast.files.cells.codes import OVERFLOW, is_suspect
-from galecast.files.cells.numbers import is_number, numbers_in
-from galecast.files.cells.vocabulary import ROLES, Role, words_of
+from galecast.files.cells.numbers import is_number
+from galecast.files.cells.vocabulary import ROLES, words_of
 from galecast.files.formats.table import Heading, Table
+from galecast.files.scada.fuel_columns import WIND_AS_FUEL, is_no_speed, other_fuels
+from galecast.files.scada.merit import merit_of, plain_words, rank, strange_words, unbeaten
 from galecast.settings.site import SiteSettings
 
 SECTION = "scada_file"
-FASTEST_WIND = 75
-"""m/s. No mean over minutes reaches it."""
 
 _POWER, _SPEED = ROLES["power_kw"], ROLES["wind_speed"]
-_WIND_AS_FUEL = _POWER._replace(
-    names=f"{_POWER.names}|{fuels.WIND}",
-    never=_POWER.never | {"speed", "spd", "direction", "dir", "gust", "hizi", "yonu", "richtung"},
-)
 _TURBINE_NUMBER = re.compile(r"(?:\b[a-z]{1,2} )?\d+")  # with the letters of its row, as in A01 and B01
 _SAYS_SPEED = re.compile(r"speed|spd|\bws\b|geschw|vitesse|veloci|snelheid|hastig|hizi|风速")
-_HEIGHT = re.compile(r"(?i)(\d+(?:\.\d+)?) ?m(?![a-z/])")
-
-
-class _Merit(NamedTuple):
-    """How well a name suits a field. The greater is the better."""
-
-    is_exact: bool
-    fits: bool
-    """By more than its unit."""
-    is_direct: bool
-    """Neither energy nor a share."""
-    at_hub: bool
-    plainness: int
-    has_unit: bool
 
 
 class Channel(NamedTuple):
@@ -58,7 +39,7 @@ def find_channels(table: Table, site: SiteSettings, free: list[Heading], power: 
         given = named_columns(table, site, field)
         if len(given) not in (0, 1, len(power)):
             raise InputError(f"{SECTION}.{role.setting} must name one column, or as many as there are of power")
-        found = given or (speed_columns(free, power, site) if role is _SPEED else _ranked(free, role, site))
+        found = given or (speed_columns(free, power, site) if role is _SPEED else rank(free, role, site))
         for place, channel in enumerate(channels if found else ()):
             if len(given) > 1:
                 channel.headings[field] = given[place]
@@ -85,21 +66,21 @@ def find_turbine_column(table: Table, site: SiteSettings, taken: Collection[Head
 def power_columns(free: list[Heading], site: SiteSettings, row_a_turbine: bool) -> list[list[Heading]]:
     """The choices that the names leave open. Each is one column, or one for each turbine."""
     fuel_count = len(other_fuels(free))
-    ranked = _ranked([heading for heading in free if not fuels.names_other_fuel(heading.name)], _POWER, site)
-    winds = _ranked([heading for heading in free if fuels.names_wind(heading.name)], _WIND_AS_FUEL, site)
-    winds = [h for h in winds if fuel_count > 1 or len(_strange(h, _WIND_AS_FUEL)) <= 2]
-    named = [heading for heading in ranked if (merit := _merit(heading, _POWER)) and merit.fits]
+    ranked = rank([heading for heading in free if not fuels.names_other_fuel(heading.name)], _POWER, site)
+    winds = rank([heading for heading in free if fuels.names_wind(heading.name)], WIND_AS_FUEL, site)
+    winds = [h for h in winds if fuel_count > 1 or len(strange_words(h, WIND_AS_FUEL)) <= 2]
+    named = [heading for heading in ranked if (merit := merit_of(heading, _POWER)) and merit.fits]
     if winds and fuel_count:
         # Beside a plain Power, a Wind that stays low may be its speed.
-        plain = [] if _is_no_speed(winds[0]) else [h for h in named[:1] if h not in winds and not _strange(h, _POWER)]
-        return [[heading] for heading in (*_unbeaten(winds, _WIND_AS_FUEL), *plain)]
+        plain = [h for h in named[:1] if h not in winds and not strange_words(h, _POWER) and not is_no_speed(winds[0])]
+        return [[heading] for heading in (*unbeaten(winds, WIND_AS_FUEL), *plain)]
     if fuel_count > 1:
         return []
     if not row_a_turbine and len(each := _column_a_turbine(free, ranked, site.turbines)) > 1:
         return [each]
-    if winds and _is_no_speed(winds[0]) and all("total" in h.words and h not in winds for h in named):
-        return [[heading] for heading in (*_unbeaten(winds, _WIND_AS_FUEL), *named[:1])]
-    return [[heading] for heading in _unbeaten(ranked, _POWER) or _lone_values(free, winds, site)]
+    if winds and is_no_speed(winds[0]) and all("total" in h.words and h not in winds for h in named):
+        return [[heading] for heading in (*unbeaten(winds, WIND_AS_FUEL), *named[:1])]
+    return [[heading] for heading in unbeaten(ranked, _POWER) or _lone_values(free, winds, site)]
 
 
 def speed_columns(free: list[Heading], power: Sequence[Heading], site: SiteSettings) -> list[Heading]:
@@ -109,33 +90,18 @@ def speed_columns(free: list[Heading], power: Sequence[Heading], site: SiteSetti
     def says_speed(heading: Heading) -> bool:
         return bool(heading.unit or _SAYS_SPEED.search(" ".join(heading.words)))
 
-    ranked = _ranked(free, _SPEED, site)
-    return [heading for heading in ranked if says_speed(heading) or not (is_of_fuels or _is_no_speed(heading))]
-
-
-def other_fuels(headings: Iterable[Heading]) -> list[Heading]:
-    """The columns of what other sources of power generate."""
-    as_wind = _WIND_AS_FUEL.never - {"solar", "pv"} | {"radiation", "irradiance", "irradiation", "pressure"}
-    return [
-        heading
-        for heading in headings
-        if fuels.names_other_fuel(heading.name)
-        and not as_wind & set(heading.words)
-        and (heading.unit is None or heading.unit.quantity in _POWER.quantities)
-    ]
+    ranked = rank(free, _SPEED, site)
+    return [heading for heading in ranked if says_speed(heading) or not (is_of_fuels or is_no_speed(heading))]
 
 
 def could_be_power(heading: Heading) -> bool:
     """Whether nothing in its name is against it."""
     name = " ".join(heading.words)
-    is_other = vocabulary.OTHER_SIGNAL.search(name) or any(_merit(heading, ROLES[f]) for f in ROLES if f != "power_kw")
+    is_other = vocabulary.OTHER_SIGNAL.search(name) or any(
+        merit_of(heading, ROLES[f]) for f in ROLES if f != "power_kw"
+    )
     is_ruled_out = set(heading.words) & (vocabulary.NOT_MEASURED | _POWER.never) or fuels.names_other_fuel(name)
     return not (is_other or is_ruled_out) and (heading.unit is None or heading.unit.quantity in _POWER.quantities)
-
-
-def is_share(heading: Heading) -> bool:
-    """Whether its name says that it is a share of capacity."""
-    return bool(vocabulary.SHARE_NAME.search(" ".join(heading.words)))
 
 
 def listed_turbine(text: str, turbines: Iterable[str]) -> str | None:
@@ -154,33 +120,13 @@ def _turbine_names(power: Sequence[Heading], turbines: Collection[str]) -> Seque
     return [listed_turbine(heading.text, turbines) or name for heading, name in zip(power, short, strict=True)]
 
 
-def _is_no_speed(heading: Heading) -> bool:
-    """Of a column that is named after wind: by its unit, or else by its first values."""
-    if heading.unit:
-        return heading.unit.quantity != "speed"
-    values = [value for value in numbers_in(heading.sample).tolist() if value < OVERFLOW and not is_suspect(value)]
-    return sum(value > 2 * FASTEST_WIND for value in values) > len(values) / 10  # its unit may be km/h
-
-
-def _unbeaten(ranked: list[Heading], role: Role) -> list[Heading]:
-    """A name beats another that only adds words to it. Between two that differ otherwise, names cannot decide."""
-    merits = {heading: merit for heading in ranked if (merit := _merit(heading, role))}
-    rivals = [heading for heading in ranked if merits[heading][:4] == merits[ranked[0]][:4]]
-    words = {heading: set(_strange(heading, role)) for heading in rivals}
-
-    def beats(one: Heading, other: Heading) -> bool:
-        return words[one] < words[other] or (words[one] == words[other] and merits[one] > merits[other])
-
-    return sorted((h for h in rivals if not any(beats(other, h) for other in rivals)), key=lambda h: h.place)
-
-
 def _lone_values(free: list[Heading], winds: list[Heading], site: SiteSettings) -> list[Heading]:
     """Where no name says power: a column with no name, one called value, or Wind with nothing else that it could be."""
     numbers = [heading for heading in free if heading.holds(is_number)]
     if not any(heading.text for heading in free):
         return numbers
     values = [h for h in numbers if vocabulary.VALUE_COLUMN.fullmatch(" ".join(h.words)) and h.unit is None]
-    is_power = site.scada_file.power_unit or not any(_merit(heading, _SPEED) for heading in winds)
+    is_power = site.scada_file.power_unit or not any(merit_of(heading, _SPEED) for heading in winds)
     return values or (winds if is_power and set(numbers) == set(winds) else [])
 
 
@@ -207,7 +153,7 @@ def _alike(ranked: Sequence[Heading], turbines: Collection[str]) -> list[Heading
 
 
 def _digits(heading: Heading) -> list[str]:
-    return [word for word in _words(heading) if word.isdecimal()]
+    return [word for word in plain_words(heading) if word.isdecimal()]
 
 
 def _same_turbine(heading: Heading, power: Heading, site: SiteSettings) -> bool:
@@ -220,47 +166,3 @@ def _own_column(found: Sequence[Heading], power: Heading, site: SiteSettings) ->
     own = [heading for heading in found if _same_turbine(heading, power, site)]
     number = _TURBINE_NUMBER.findall(" ".join(power.words))
     return next((h for h in own if _TURBINE_NUMBER.findall(" ".join(h.words)) == number), (own or found)[0])
-
-
-def _words(heading: Heading) -> list[str]:
-    """Without an averaging time such as `10 min`, which is neither a minimum nor a turbine's number."""
-    return re.sub(r"\b(1|5|10|15|30|60) min(utes?)?\b", "", " ".join(heading.words)).split()
-
-
-def _ranked(headings: Iterable[Heading], role: Role, site: SiteSettings) -> list[Heading]:
-    def from_hub_m(heading: Heading) -> float:
-        height = _HEIGHT.search(heading.name)
-        return abs(float(height[1]) - site.hub_height_m) if height else 0
-
-    merits = [(merit, heading) for heading in sorted(headings, key=from_hub_m) if (merit := _merit(heading, role))]
-    return [heading for _, heading in sorted(merits, key=lambda pair: pair[0], reverse=True)]
-
-
-def _strange(heading: Heading, role: Role) -> list[str]:
-    """The words of its name that the field does not explain."""
-    rest = re.sub(rf"\b(?:{role.names})\b", "", vocabulary.SHARE_NAME.sub("", " ".join(_words(heading))))
-    return [word for word in rest.split() if word not in vocabulary.PLAIN]
-
-
-def _merit(heading: Heading, role: Role) -> _Merit | None:
-    """None for a column that cannot be the one. A fitting unit is enough where no name fits."""
-    unit, is_power = heading.unit, "energy" in role.quantities
-    name, shares = (
-        vocabulary.SHARE_NAME.subn("", " ".join(_words(heading))) if is_power else (" ".join(_words(heading)), 0)
-    )
-    hits = shares or re.search(rf"\b(?:{role.names})\b", name)
-    in_shares = bool(shares) or (role is _POWER and bool(hits) and unit is not None and unit.quantity == "share")
-    words = set(name.split()) - ({"capacity", "rated", "nominal", "installed"} if in_shares else set())
-    if words & (vocabulary.NOT_MEASURED | role.never) or (
-        unit and unit.quantity not in role.quantities and not in_shares
-    ):
-        return None
-    strange = _strange(heading, role)
-    by_unit = unit is not None and unit.quantity != "angle"
-    if not (hits or by_unit) or (role.only_exact and (strange or not hits)):
-        return None
-    is_energy = unit.quantity == "energy" if unit else bool(vocabulary.ENERGY & words)
-    fits = bool(hits) or not strange or "wind" in words
-    return _Merit(
-        heading.text.lower() in ROLES, fits, not (is_energy or in_shares), "hub" in words, -len(strange), bool(unit)
-    )

@@ -10,14 +10,13 @@ from galecast.files.cells.codes import OVERFLOW, find_codes
 from galecast.files.cells.numbers import is_number, numbers_in
 from galecast.files.formats.table import Heading, Table
 from galecast.files.scada.columns import (
-    FASTEST_WIND,
     SECTION,
     could_be_power,
     named_columns,
-    other_fuels,
     power_columns,
     speed_columns,
 )
+from galecast.files.scada.fuel_columns import FASTEST_WIND, other_fuels
 from galecast.settings.site import SiteSettings
 from galecast.units import unit_named
 from galecast_models.interface import HOUR_S, Floats
@@ -64,11 +63,11 @@ class Evidence:
         self._ask(f"is unclear, as power may be in any of the columns {places}: {advice}{by_position}")
         return (plausible or rivals)[:1]
 
-    def confirm(self, power: Heading, power_kw: Floats, wind: Floats | None, overflowed: int) -> None:
+    def confirm(self, power: Heading, cells: list[str], power_kw: Floats, wind: Floats | None) -> None:
         """Ask for another column if the values are against the one that its name chose."""
         known = power_kw[~np.isnan(power_kw)]
         is_chosen = not self._site.scada_file.power and power.text != "power_kw"
-        if overflowed > len(known) / 2:
+        if len(known) < 0.9 * len(cells) and np.sum(np.abs(numbers_in(cells)) >= OVERFLOW) > len(known) / 2:
             self._ask(
                 f"has overflows and not power in {power}: set {SECTION}.power{self._suggestion([power], _UNRELATED)}"
             )

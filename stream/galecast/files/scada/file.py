@@ -5,23 +5,22 @@ import numpy as np
 from galecast.engine.scada.measurement import HIGHEST_POWER, LOWEST_POWER
 from galecast.errors import InputError
 from galecast.files.account import Account
-from galecast.files.cells.codes import OVERFLOW
 from galecast.files.cells.numbers import numbers_in
 from galecast.files.cells.vocabulary import ENERGY, ROLES, SAYS_TURBINE
 from galecast.files.formats.extract import Extract
 from galecast.files.formats.table import Heading, Table
 from galecast.files.rows import Rows
 from galecast.files.scada.columns import (
-    FASTEST_WIND,
     SECTION,
     Channel,
     find_channels,
     find_turbine_column,
-    is_share,
     listed_turbine,
 )
 from galecast.files.scada.evidence import Evidence
+from galecast.files.scada.fuel_columns import FASTEST_WIND
 from galecast.files.scada.labels import label_columns, settle_labels
+from galecast.files.scada.merit import is_share
 from galecast.files.scada.steps import align_signals, interval_lengths, usual_step
 from galecast.files.series import Integers, Mask
 from galecast.files.times.columns import find_time_columns, has_both_ends
@@ -58,7 +57,7 @@ class ScadaFile:
         self._backfill = [heading for heading in table.headings if heading.text == "backfill"][:1]
         used = [*self.time.used, *filter(None, [turbine]), *self._backfill]
         used += [heading for channel in self._channels for heading in channel.headings.values()]
-        labels = label_columns(table, used)
+        labels = label_columns(table, used, settings)
         self._extract = Extract(table, [*used, *labels], settings, account)
         self._turbine = settle_labels(self._extract, self.time.headings, labels, turbine)
         self._whole_file = _turbine_of_file(table, site)
@@ -66,17 +65,15 @@ class ScadaFile:
         if not self._channels:
             self.timeline.resolve(None, np.zeros_like(self._extract.places), np.zeros(len(self._extract.places)))
             raise InputError(account.questions.pop("power"))  # once the times have had their say
-        self._overflowed = 0
         self._values = [self._fields(channel) for channel in self._channels]
         if len(self._channels) == 1:
-            first = self._values[0][0]
-            evidence.confirm(self._power, first["power_kw"], first.get("wind_speed"), self._overflowed)
+            fields, cells = self._values[0][0], self._extract.cells(self._power)
+            evidence.confirm(self._power, cells, fields["power_kw"], fields.get("wind_speed"))
         self.stamps = self._stamps(table)
         self.columns = self._as_settings(table)
         """The settings that would name the columns that are used."""
-        self.stamps_in_doubt = not settings.stamps and any(
-            "Greenbyte" in cell for row in table.preamble for cell in row
-        )
+        is_from_greenbyte = any("Greenbyte" in cell for row in table.preamble for cell in row)
+        self.stamps_in_doubt = is_from_greenbyte and not settings.stamps
         if self.stamps_in_doubt:
             account.note(f'Greenbyte usually stamps the start of an interval: if so, set {SECTION}.stamps to "start"')
 
@@ -110,7 +107,7 @@ class ScadaFile:
             raise InputError(f"{self._extract.path} has no usable row: {'; '.join(self._account.problem_lines())}")
         if len(self._channels) == 1:
             with_power = align_signals(self._values[0][0], clock, groups[0], usable)
-            self._account.count("of wind alone joined to the next power", self._extract.places, usable & ~with_power)
+            self._account.count("of wind alone joined to a row of power", self._extract.places, usable & ~with_power)
             usable = with_power
         step_s = self.timeline.period_s or usual_step(
             clock[usable], groups[0][usable], default_step_s, self._site.sample_every
@@ -154,7 +151,7 @@ class ScadaFile:
         if field == "power_kw" and ENERGY & set(heading.words):
             advice = f'set {SECTION}.power_unit, such as "kWh"'
             self._account.ask("power", f"{self._extract.path}: {heading} has no unit: {advice}")
-        power_unit = "kW" if field == "power_kw" else (self.power_unit or "kW").removesuffix("h")
+        power_unit = (self.power_unit or "kW").removesuffix("h")
         return unit_named({"wind_speed": "m/s", "wind_direction": "°"}.get(field, power_unit))
 
     def _groups(self, channel: Channel, turbines: dict[str, int]) -> Integers:
@@ -170,7 +167,6 @@ class ScadaFile:
             written, bad = self._extract.numbers(heading)
             unit = self._unit(heading, field)
             fields[field] = values = unit.convert(written)
-            self._overflowed += int((np.abs(written) >= OVERFLOW).sum()) if field == "power_kw" else 0
             values[self._extract.codes(heading, written, self._is_impossible(field, unit, values))] = np.nan
             if field == "power_kw":
                 unreadable = bad

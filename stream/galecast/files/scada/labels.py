@@ -13,20 +13,23 @@ from galecast.files.formats.extract import Extract
 from galecast.files.formats.table import Heading, Table
 from galecast.files.scada.columns import SECTION
 from galecast.files.shapes.subset import distinct_labels, labelled
+from galecast.settings.files import TableSettings
 
 _NUMBERED = re.compile(r"\D.{0,30}\d\w?")
 _FUEL_COLUMN = re.compile(r"\b(fuel\w*|technology|(production|generation|psr|resource) ?type|energietrager|filiere)\b")
 _WIND_CODES = ("B18", "B19")  # ENTSO-E's, for offshore and onshore
 _MOST_COLUMNS = 6
+_REPEATED = 1.5  # rows for each time: more than slips or a clock change would give
 
 
-def label_columns(table: Table, taken: Collection[Heading]) -> list[Heading]:
+def label_columns(table: Table, taken: Collection[Heading], settings: TableSettings) -> list[Heading]:
     """Those that might tell rows apart, should the times turn out to repeat."""
 
     def is_text(cell: str) -> bool:
         return not (is_number(cell) or is_stamp(cell) or is_clock(cell))
 
-    free = [heading for heading in table.headings if heading not in taken]
+    settled = [*taken, *(table.find(column, f"{SECTION}.where") for column in settings.where)]
+    free = [heading for heading in table.headings if heading not in settled]
     return [h for h in free if h.words == ("id",) or _names_regions(h) or h.holds(is_text)][:_MOST_COLUMNS]
 
 
@@ -34,6 +37,8 @@ def settle_labels(
     extract: Extract, times: Sequence[Heading], labels: list[Heading], turbine: Heading | None
 ) -> Heading | None:
     """Keep the rows of wind alone, ask which of several regions is meant, and give the column of turbines."""
+    if labels and _count(extract, times) * _REPEATED > len(extract.places):
+        labels = [heading for heading in labels if _FUEL_COLUMN.search(" ".join(heading.words))]
     has_fuels = False  # if so, what is left is power stations
     for heading in labels:
         names = distinct_labels(extract.cells(heading))
@@ -63,12 +68,16 @@ def _keep_one(extract: Extract, heading: Heading, names: list[str], is_plain: bo
 
 
 def _tells_apart(extract: Extract, keys: Sequence[Heading], heading: Heading) -> bool:
-    labels = extract.cells(heading)
-    if not 1 < len(set(labels)) <= max(len(labels) / 2, 20):
+    if not 1 < _count(extract, [heading]) <= max(len(extract.places) / 2, 20):
         return False
-    rows = list(zip(*map(extract.cells, keys), strict=True))
-    least = 1.5 * len(set(rows))
-    return len(rows) > least and len(set(zip(rows, labels, strict=True))) > least
+    least = _REPEATED * _count(extract, keys)
+    return len(extract.places) > least and _count(extract, [*keys, heading]) > least
+
+
+def _count(extract: Extract, headings: Sequence[Heading]) -> int:
+    """Of the distinct rows that these columns make."""
+    columns = list(map(extract.cells, headings))
+    return len(set(columns[0] if len(columns) == 1 else zip(*columns, strict=True)))
 
 
 def _are_fuels(heading: Heading, names: list[str]) -> bool:

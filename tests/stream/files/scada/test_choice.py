@@ -144,9 +144,10 @@ def test_a_lone_value_is_power_unless_its_unit_says_otherwise(exports):
         exports.scada(table({"value": [120] * 3, "unit": ["EUR/MWh"] * 3}))
 
 
-def test_a_file_of_another_fuel_alone_is_refused(exports):
+def test_a_file_of_another_fuel_alone_is_read_only_when_asked_for(exports):
     with pytest.raises(InputError, match="'Solar' in 'Fuel'"):
         exports.scada(stacked("Fuel", {"Solar": 500}), site=GRID)
+    assert exports.scada(stacked("Fuel", {"Solar": 500}), site=GRID, where={"Fuel": "solar"}).power[0] == 500_000
 
 
 def test_a_label_that_is_not_there_is_refused_with_those_that_are(exports):
