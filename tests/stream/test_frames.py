@@ -101,3 +101,9 @@ galecast.Forecaster(capacity_kw=9, model="persistence").update({"time": "2026-01
     assert (
         "pip install polars" in subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr
     )
+
+
+def test_a_frame_with_a_column_for_each_hour():
+    frame = pd.DataFrame([range(501, 525)] * 2, pd.date_range("2024-03-25", periods=2), range(1, 25))
+    galecast.feed(frame, capacity_kw=2000, dry_run=(messages := []).append)
+    assert (len(messages), messages[0].time.hour, messages[0].power_kw) == (48, 1, 501)

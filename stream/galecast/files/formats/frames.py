@@ -8,6 +8,7 @@ import numpy as np
 
 from galecast.errors import InputError
 from galecast.files.cells.numbers import is_missing
+from galecast.files.cells.periods import period_columns
 from galecast.files.formats.table import HEAD_ROWS, Body, Heading, Table
 from galecast.files.sources import Frame
 from galecast_models.interface import HOUR_S
@@ -43,9 +44,10 @@ def _of_pandas(data: Any) -> list[tuple[str, str, _Texts]]:
 
     data = data.to_frame() if data.ndim == 1 else data
     levels = [data.index.get_level_values(level) for level in range(data.index.nlevels)]
+    are_periods = period_columns(["", *map(str, data.columns)])  # as after a pivot, where the numbers are names
     named = [
         *((level.name or "time", level.to_series()) for level in levels if level.name or level.dtype.kind not in "iu"),
-        *data.items(),
+        *(data.rename(columns=str) if are_periods else data).items(),
     ]
     return [(_label(name), "h" if column.dtype.kind == "m" else "", partial(texts, column)) for name, column in named]
 
