@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from galecast_models.interface import FIELD, Arrays, Floats, ModelSpec, Quantity, SourceRecord, Weather
 from galecast_models.state import nest, part
-from galecast_models.tlgp.weather.gp import POWER, SPEED
+from galecast_models.tlgp.weather.face_value import FaceValues
+from galecast_models.tlgp.weather.gp import POWER, ROOT, SPEED
 from galecast_models.tlgp.weather.inputs import INPUTS, weather_inputs
 from galecast_models.tlgp.weather.outlook import FROM_WEATHER
 from galecast_models.tlgp.weather.power_curve import PowerCurve
@@ -28,6 +29,10 @@ class WeatherSpan:
             for name in predictors(weather, first, count)
         }
         given = [fields[source][:, FIELD[quantity]] for source, quantity in self.inputs]
+        self.powers = {
+            name: values.clip(0, 1) for name, values in zip(self.inputs, given, strict=True) if name.quantity == "power"
+        }
+        """The forecasts of power, as they were given."""
         self.known = np.isfinite(given).reshape(-1, count)
         """Shape (predictors, steps), as is the next."""
         self.spreads = np.reshape(
@@ -52,6 +57,7 @@ class WeatherStage:
 
     def __init__(self, spec: ModelSpec) -> None:
         self._sources = Sources(spec.step_s)
+        self._face_values = FaceValues(spec.step_s)
         self.curve = PowerCurve(spec)
 
     def learn(self, weather: WeatherSpan, steps: NDArray[np.int64], power: Floats, wind_speed: Floats) -> None:
@@ -63,6 +69,10 @@ class WeatherStage:
         # Storms are the curve's business: the GP would smear them over ordinary strong wind.
         weights = self.curve.running_share(np.where(known, speed, 0))
         self.curve.learn(speed[known], power[known])
+        for name, given in weather.powers.items():
+            if (has := np.isfinite(given[rows])).any():
+                mended = self._sources.predict(name, weather.inputs[name][rows[has]])[:, ROOT].clip(0, 1) ** 2
+                self._face_values.learn(name.source, given[rows[has]], mended, power[has])
         inputs = {
             name: (points[rows], weights * has[rows])
             for (name, points), has in zip(weather.inputs.items(), weather.known, strict=True)
@@ -76,7 +86,7 @@ class WeatherStage:
             return np.full((known.shape[1], FROM_WEATHER.stop - FROM_WEATHER.start), np.nan)
         weights = self._sources.shares(list(weather.inputs))[:, None] * known
         inputs = np.stack([points[rows] for points in weather.inputs.values()])
-        each = np.stack([self._sources.predict(*pair) for pair in zip(weather.inputs, inputs, strict=True)])
+        each = np.stack([self._predict(weather, name, rows) for name in weather.inputs])
         # The wind behind a forecast of power is a guess, which is no use in a storm. Its maker has allowed for those.
         has_wind = (known & weather.is_wind).any(axis=0)
         wind_weights = weights * (weather.is_wind | ~has_wind)
@@ -97,11 +107,20 @@ class WeatherStage:
         return self._sources.records(predictors(weather, first, count))
 
     def save(self) -> Arrays:
-        return nest(sources=self._sources.save(), curve=self.curve.save())
+        return nest(sources=self._sources.save(), face_values=self._face_values.save(), curve=self.curve.save())
 
     def restore(self, state: Arrays) -> None:
         self._sources.restore(part(state, "sources"))
+        self._face_values.restore(part(state, "face_values"))
         self.curve.restore(part(state, "curve"))
+
+    def _predict(self, weather: WeatherSpan, name: Predictor, rows: NDArray[np.int64] | slice) -> Floats:
+        predicted = self._sources.predict(name, weather.inputs[name][rows])
+        if name in weather.powers:
+            given, share = np.nan_to_num(weather.powers[name][rows]), self._face_values.share(name.source)
+            predicted[:, POWER] += share * (given - predicted[:, POWER])
+            predicted[:, ROOT] += share * (np.sqrt(given) - predicted[:, ROOT])
+        return predicted
 
 
 def _mix(weights: Floats, values: Floats) -> Floats:
