@@ -22,7 +22,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.markdown import table
 from galecast.engine.site import Site
 from galecast.messages.inputs import Reading, Tick, WeatherRun
-from galecast.settings.site import MAX_LEVELS, SiteSettings
+from galecast.settings.asset import MAX_LEVELS
+from galecast.settings.site import SiteSettings
 from galecast_models.interface import Floats
 from galecast_models.scores import pinball
 

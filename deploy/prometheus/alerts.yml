@@ -184,6 +184,28 @@ groups:
           summary: "The error at {{ $labels.site }} is {{ $value | humanizePercentage }} of persistence's."
           runbook: docs/runbook.md#galecastworsethanpersistence
 
+  - name: galecast-markets
+    rules:
+      # A worker that was down counts its misses as it starts, so a series that begins above zero counts too.
+      - alert: GalecastProductMissed
+        expr: |
+          sum by (product) (
+            (galecast_products_missed_total unless galecast_products_missed_total offset 1h)
+            or increase(galecast_products_missed_total[1h])
+          ) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "An issue of {{ $labels.product }} was not made in time."
+          runbook: docs/runbook.md#galecastproductmissed
+
+      - alert: GalecastMembersEstimated
+        expr: max by (site) (galecast_portfolio_estimated_members / galecast_portfolio_members) > 0.1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the members of {{ $labels.site }} are being estimated."
+          runbook: docs/runbook.md#galecastmembersestimated
+
   # `min` keeps these quiet while any one copy is doing the work.
   - name: galecast-weather
     rules:

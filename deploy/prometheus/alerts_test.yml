@@ -435,3 +435,41 @@ tests:
             exp_annotations:
               summary: "Open-Meteo has had no new run of icon_eu for 10h 0m 0s."
               runbook: docs/runbook.md#galecastweatherstale
+
+  - name: one issue is missed while the worker runs, and another product's before its first scrape
+    interval: 1m
+    input_series:
+      - {series: 'galecast_products_missed_total{product="day-ahead"}', values: 0x89 1x110}
+      - {series: 'galecast_products_missed_total{product="intraday"}', values: _x90 2x110}
+      - {series: 'galecast_products_missed_total{product="energy"}', values: 0x200}
+    alert_rule_test:
+      - {alertname: GalecastProductMissed, eval_time: 85m}
+      - alertname: GalecastProductMissed
+        eval_time: 92m
+        exp_alerts:
+          - exp_labels: {severity: critical, product: day-ahead}
+            exp_annotations:
+              summary: "An issue of day-ahead was not made in time."
+              runbook: docs/runbook.md#galecastproductmissed
+          - exp_labels: {severity: critical, product: intraday}
+            exp_annotations:
+              summary: "An issue of intraday was not made in time."
+              runbook: docs/runbook.md#galecastproductmissed
+      - {alertname: GalecastProductMissed, eval_time: 160m}
+
+  - name: one member is estimated, in a small portfolio and in a large one
+    interval: 1m
+    input_series:
+      - {series: 'galecast_portfolio_members{site="small"}', values: 4x70}
+      - {series: 'galecast_portfolio_estimated_members{site="small"}', values: 1x70}
+      - {series: 'galecast_portfolio_members{site="large"}', values: 100x70}
+      - {series: 'galecast_portfolio_estimated_members{site="large"}', values: 1x70}
+    alert_rule_test:
+      - {alertname: GalecastMembersEstimated, eval_time: 55m}
+      - alertname: GalecastMembersEstimated
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: small}
+            exp_annotations:
+              summary: "25% of the members of small are being estimated."
+              runbook: docs/runbook.md#galecastmembersestimated

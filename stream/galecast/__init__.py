@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from galecast.feeding.api import feed
     from galecast.forecaster import Forecaster
     from galecast.messages.forecast import Forecast
+    from galecast.messages.product import Issue
 
-__all__ = ["BacktestResult", "Forecast", "Forecaster", "GalecastError", "InputError", "backtest", "feed"]
+__all__ = ["BacktestResult", "Forecast", "Forecaster", "GalecastError", "InputError", "Issue", "backtest", "feed"]
 
 # Loaded on first use: the command line must limit BLAS's threads before numpy is imported. No module may share one of
 # these names, because importing it would replace the attribute.
@@ -23,6 +24,7 @@ _HOMES = {
     "BacktestResult": "backtesting.result",
     "Forecast": "messages.forecast",
     "Forecaster": "forecaster",
+    "Issue": "messages.product",
     "backtest": "backtesting.api",
     "feed": "feeding.api",
 }

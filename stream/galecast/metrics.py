@@ -1,5 +1,6 @@
 """What Prometheus scrapes. Any thread may update or render it."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple, Self
 
@@ -13,7 +14,8 @@ from prometheus_client import (
     generate_latest,
 )
 
-from galecast.engine.site import Site
+from galecast.engine.assets import Asset
+from galecast.engine.portfolio.total import Portfolio
 from galecast.errors import Reason
 from galecast.messages.doubts import DoubtKind
 from galecast.times import format_duration
@@ -27,6 +29,10 @@ _SITE_GAUGES = {
     "galecast_nmae_ratio": "The median's recent error over capacity.",
     "galecast_persistence_nmae_ratio": "The same for persistence.",
     "galecast_coverage_ratio": "The share of recent readings inside the interval.",
+    "galecast_product_issued_timestamp_seconds": "The time of the product's newest issue.",
+    "galecast_portfolio_members": "How many sites the portfolio has.",
+    "galecast_portfolio_estimated_members": "How many of them had no reading at its newest origin.",
+    "galecast_portfolio_waiting_steps": "Steps that some of its members have reached, and others have not.",
 }
 _LABEL_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
@@ -44,9 +50,13 @@ class SiteGauges(NamedTuple):
     nmae: str
     persistence_nmae: str
     coverage: str
+    product_issued: str
+    members: str = ""
+    estimated_members: str = ""
+    waiting_steps: str = ""
 
     @classmethod
-    def of(cls, site: Site) -> Self:
+    def of(cls, site: Asset) -> Self:
         leads = [(f',lead="{format_duration(lead.lead_s)}"', lead) for lead in site.skill.summary()]
         series: list[list[tuple[str, float]]] = [
             *([("", time.timestamp())] if time else [] for time in (site.origin, site.last_reading, site.newest_run)),
@@ -58,11 +68,21 @@ class SiteGauges(NamedTuple):
                 for labels, lead in leads
                 for level, share in zip(site.settings.levels, lead.coverage, strict=True)
             ],
+            [
+                (f',product="{name.translate(_LABEL_ESCAPES)}"', line.issued_s)
+                for name, line in (site.desk.lines.items() if site.desk else ())
+                if line.issued_s
+            ],
         ]
+        if isinstance(site, Portfolio):
+            estimated = len(site.latest.estimated or ()) if site.latest else 0
+            series += ([("", count)] for count in (len(site.settings.members), estimated, site.roll.waiting_steps))
         site_label = site.id.translate(_LABEL_ESCAPES)
-        return cls._make(
-            "".join([f'{name}{{site="{site_label}"{labels}}} {value:.10g}\n' for labels, value in samples])
-            for name, samples in zip(_SITE_GAUGES, series, strict=True)
+        return cls(
+            *(
+                "".join([f'{name}{{site="{site_label}"{labels}}} {value:.10g}\n' for labels, value in samples])
+                for name, samples in zip(_SITE_GAUGES, series, strict=False)
+            )
         )
 
 
@@ -102,6 +122,9 @@ class Metrics(ProcessMetrics):
         self.doubts = self._counter("doubts", "Messages that were accepted, but may have been misread.", "kind")
         self.registry_waits = self._gauge("registry_waits", "Partitions that wait for the schema registry.")
         self.forecasts = self._counter("forecasts", "Forecasts published.")
+        self.portfolio_forecasts = self._counter("portfolio_forecasts", "Forecasts of portfolios published.")
+        self.issues = self._counter("products", "Issues of products published.", "product")
+        self.missed = self._counter("products_missed", "Issues that were not made in time.", "product")
         self.model_failures = self._counter("model_failures", "Errors inside a model, which the site survived.")
         self.offsets_expired = self._counter("offsets_expired", "Times that Kafka no longer had the place to resume.")
         self.restarts = self._counter("partition_restarts", "Times that a partition was restored after an error.")
@@ -129,6 +152,11 @@ class Metrics(ProcessMetrics):
             self.rejected.labels(reason)
         for doubt_kind in DoubtKind:
             self.doubts.labels(doubt_kind)
+
+    def expect_products(self, products: Iterable[str]) -> None:
+        for product in products:
+            self.issues.labels(product)
+            self.missed.labels(product)
 
     def set_site(self, site_id: str, gauges: SiteGauges) -> None:
         self._sites[site_id] = gauges

@@ -129,7 +129,9 @@ def _running(files: SiteFiles, stored: StoredSite | None) -> tuple[Site, Saved |
     try:
         if stored is None or (saved := stored.read()) is None:
             return Site(files.site_id, files.site), None
-        return under(files.site, replay(files.site_id, saved)), saved
+        running = under(files.site, replay(files.site_id, saved))
+        assert isinstance(running, Site)
+        return running, saved
     except SnapshotError as error:
         raise GalecastError(f"{error}. Its origin is unknown: use `galecast state import` or `reset` first") from None
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from galecast.messages.forecast_schema import ForecastMessage
+from galecast.messages.forecast_schema import ForecastMessage, IssueMessage
 from galecast.messages.inputs import Reading, Schedule, WeatherRun
 from galecast.messages.rejections import Rejection
 from galecast.settings.kafka import KafkaSettings, Role
@@ -30,6 +30,14 @@ _CHANNELS: dict[Role, _Channel] = {
         "send", "One for each site and step. Read it as read_committed.", {"forecast": ForecastMessage}
     ),
     "rejected": _Channel("send", "Input that was refused. Read it as read_committed.", {"rejected": Rejection}),
+    "portfolios": _Channel(
+        "send", "One for each portfolio and step. Read it as read_committed.", {"forecast": ForecastMessage}
+    ),
+    "products": _Channel(
+        "send",
+        "One for each issue of a site's or a portfolio's product. Read it as read_committed.",
+        {"product": IssueMessage},
+    ),
 }
 MODELS = {name: model for channel in _CHANNELS.values() for name, model in channel.messages.items()}
 
@@ -44,7 +52,7 @@ def asyncapi(kafka: KafkaSettings) -> dict[str, Any]:
     payloads, definitions = models_json_schema(
         [(model, "validation") for model in MODELS.values()], ref_template="#/components/schemas/{model}"
     )
-    key = {"kafka": {"key": {"type": "string", "description": "The site's id."}}}
+    key = {"kafka": {"key": {"type": "string", "description": "The id of the site or the portfolio."}}}
     return {
         "asyncapi": "3.0.0",
         "info": {

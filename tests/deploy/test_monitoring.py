@@ -10,6 +10,7 @@ import yaml
 
 from tests.support.farm import synthetic_farm
 from tests.support.kafka_rig import Rig
+from tests.support.markets import DAY_AHEAD
 from tests.support.needs import program, wait_for
 from tests.support.open_meteo import running_open_meteo
 from tests.support.prometheus import prometheus
@@ -33,8 +34,9 @@ def query(broker, tmp_path_factory):
     program("prometheus")
     directory, messages = tmp_path_factory.mktemp("monitoring"), synthetic_farm(days=1.5)
     with Rig(broker, directory) as rig, running_open_meteo() as open_meteo:
-        weather = {"weather": {"url": open_meteo.url}}
-        rig.configure(["north"], {"partitions": 1}, weather, latitude=52.4, longitude=-0.9)
+        tables = {"weather": {"url": open_meteo.url}, "portfolios.all": {"sites": ["north"]}}
+        tables["products.day-ahead"] = DAY_AHEAD
+        rig.configure(["north"], {"partitions": 1}, tables, latitude=52.4, longitude=-0.9)
         worker = rig.start()
         worker.wait_for("ready")
         fetcher = start_fetcher(rig)
@@ -42,7 +44,10 @@ def query(broker, tmp_path_factory):
         with prometheus(worker.url, directory, [RULES], fetcher.url) as query:
             rig.publish(messages)
             rig.produce([("scada", {"key": "north", "value": b"{"})] * 5)
-            for arrived in ('galecast_nmae_ratio{lead="24h"}', 'galecast_rejected_total{reason="bad_json"} == 5'):
+            for arrived in (
+                'count(galecast_nmae_ratio{lead="24h"}) == 2',
+                'galecast_rejected_total{reason="bad_json"} == 5',
+            ):
                 wait_for(lambda arrived=arrived: query(arrived), arrived)
             yield query
 
@@ -92,8 +97,8 @@ def test_old_data_and_rubbish_raise_their_alerts_and_no_others(query):
 
     expected = {"ForecastStale", "SiteSilent", "NwpStale", "RejectingInput", "StateAtRisk"}
     wait_for(lambda: raised() >= expected, "the alerts")
-    # A day and a half is too short for the scores to have settled either way.
-    assert raised() - {"CoverageAdrift", "WorseThanPersistence"} == expected
+    # A day and a half is too short for the scores to have settled either way, and a time of issue may pass.
+    assert raised() - {"CoverageAdrift", "WorseThanPersistence", "ProductMissed"} == expected
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -108,4 +113,4 @@ def test_a_panel_has_data_and_a_legend(query, name):
 def test_the_dashboards_menus_have_choices(query):
     menus = [re.fullmatch(r"label_values\((\w+), (\w+)\)", each["query"]) for each in MENUS]
     choices = {menu[2]: {series["metric"][menu[2]] for series in query(menu[1])} for menu in menus}
-    assert choices == {"site": {"north"}, "lead": {"10min", "1h", "4h", "12h", "24h"}}
+    assert choices == {"site": {"north", "all"}, "lead": {"10min", "1h", "4h", "12h", "24h"}}

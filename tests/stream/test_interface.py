@@ -13,7 +13,7 @@ READING = "--scada --nwp --config --site --capacity-kw --set --issued-at --fetch
 FLAGS = {
     "demo": "--no-broker --steps",
     "init": "--config --site --capacity-kw --set --force",
-    "backtest": f"{READING} --model --every --warm-up --forecasts --report --json",
+    "backtest": f"{READING} --model --every --warm-up --forecasts --report --json --product",
     "feed": f"{READING} --history --speed --dry-run",
     "serve": "--config --verbose",
     "weather": "--config --once --dry-run --verbose",
@@ -30,12 +30,14 @@ FLAGS = {
 }
 SHARED = "scada nwp config site capacity_kw overrides"
 NAMES = {
-    "backtest": f"{SHARED} models every warm_up forecasts report progress fetch_weather latitude longitude",
+    "backtest": f"{SHARED} models every warm_up forecasts report progress fetch_weather latitude longitude product",
     "feed": f"{SHARED} history speed dry_run progress fetch_weather latitude longitude",
     "Forecaster": "site config settings",
-    "BacktestResult": "site capacity_kw step_s scored_from summary models",
+    "BacktestResult": "site capacity_kw step_s scored_from summary models members product product_scores",
     "Forecast": "site origin step_s capacity_kw model flags nwp_issued_at mean_kw median_kw intervals ramps cut_out "
-    "possible scenarios_kw",
+    "possible scenarios_kw estimated",
+    "Issue": "site product origin issued_at timezone capacity_kw flags time duration_s mean_kw median_kw intervals "
+    "estimated",
 }
 
 

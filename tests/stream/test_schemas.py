@@ -13,6 +13,7 @@ from galecast.messages.inputs import Reading, Schedule
 from galecast.messages.rejections import Rejection
 from galecast.settings.site import SiteSettings
 from tests.support.farm import CAPACITY_KW, START, STEP, synthetic_farm
+from tests.support.markets import Market, hourly_fleet, market_settings
 
 ASYNCAPI = Path(__file__).parents[2] / "docs/asyncapi.json"
 
@@ -29,7 +30,9 @@ def messages():
     plan = Schedule(site="north", time=START, schedule=[{"start": START, "end": START + 9 * STEP, "limit_kw": 900}])
     [forecast] = [forecast for message in (run, plan, reading) for forecast in site.apply(message)]
     rejection = Rejection.of(Rejected(Reason.BAD_JSON, "cut short"), ("galecast.scada", 0, 7), None, b"{")
+    market = Market(market_settings(products={"p": {"every": "1h", "span": "1h"}})).play(hourly_fleet(0.1))
     written = {
+        "product": market.published["all", "p"][0],
         "scada": reading.to_json(),
         "schedule": plan.to_json(),
         "nwp": run.to_json(),
@@ -69,12 +72,14 @@ def test_asyncapi_names_the_topics_in_the_settings(tmp_path):
         "weather",
         "wind.forecasts",
         "wind.rejected",
+        "wind.portfolios",
+        "wind.products",
     ]
 
 
 def test_the_command_prints_every_schema_or_one():
     every = json.loads(schema_command().stdout)
-    assert list(every) == ["scada", "schedule", "nwp", "forecast", "rejected"]
+    assert list(every) == ["scada", "schedule", "nwp", "forecast", "rejected", "product"]
     assert json.loads(schema_command("forecast").stdout) == every["forecast"]
 
 

@@ -12,6 +12,7 @@ from typing import Annotated, get_args, get_origin
 import pytest
 from pydantic import BaseModel, TypeAdapter
 
+from galecast.settings.asset import DERIVED_KEY
 from galecast.settings.loading import Settings
 
 REFERENCE = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
@@ -28,6 +29,8 @@ def nested_tables(path, hint):
 
 def settings_of(path, model):
     for name, field in model.model_fields.items():
+        if name == DERIVED_KEY:
+            continue
         key = (*path, field.alias or name)
         tables = nested_tables(key, field.annotation)
         for table in tables:

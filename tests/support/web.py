@@ -11,7 +11,9 @@ from types import SimpleNamespace
 from galecast.engine.site import Site
 from galecast.settings.http import HttpSettings
 from galecast.settings.site import SiteSettings
+from galecast.web.fleet import Fleet
 from galecast.web.server import http_server
+from galecast.web.view import site_view
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 
 SETTINGS = SiteSettings(capacity_kw=CAPACITY_KW)
@@ -63,6 +65,13 @@ def running_site(site_id="north", days=2, settings=SETTINGS, **farm):
     for message in synthetic_farm(site_id, days, step=settings.step, capacity_kw=settings.capacity_kw, **farm):
         site.apply(message)
     return site
+
+
+def fleet_showing(market):
+    fleet = Fleet(market.settings.assets)
+    for name, asset in market.assets.items():
+        fleet.update(name, site_view(asset))
+    return fleet
 
 
 def altered(view, **summary):

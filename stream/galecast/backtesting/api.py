@@ -4,26 +4,30 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from galecast.backtesting.cases import Cases
 from galecast.backtesting.export import forecast_writer
+from galecast.backtesting.products import BlockCases, score_product
 from galecast.backtesting.replay import Replay
 from galecast.backtesting.report.figures import WindSeen
-from galecast.backtesting.report.page import render_report
+from galecast.backtesting.report.page import render_product_report, render_report
 from galecast.backtesting.result import BacktestResult
-from galecast.backtesting.scoring import score
+from galecast.backtesting.scoring import Scores, score
+from galecast.engine.site import Site
 from galecast.errors import InputError
-from galecast.files.arrivals import SiteFiles
 from galecast.files.output import check_outputs, output_file
-from galecast.files.selection import File, Files, paths, seconds_in, select_site, with_coordinates
+from galecast.files.selection import File, Files, paths, seconds_in, with_coordinates
 from galecast.messages.forecast import Forecast
+from galecast.messages.product import Issue
 from galecast.settings.loading import Settings
+from galecast.subject.choice import Subject, select_asset
+from galecast.subject.fleet_files import fleet_summary
 from galecast.terminal import ProgressReporter
 from galecast.times import format_duration, from_epoch
-from galecast.weather.site_files import read_and_tell
 from galecast_models.interface import DAY_S
 from galecast_models.registry import MODEL_NAMES
 
@@ -41,12 +45,13 @@ def backtest(
     models: str | Sequence[str] = (),
     every: str | timedelta | None = None,
     warm_up: str | timedelta | None = None,
-    forecasts: File | Callable[[Forecast], object] | None = None,
+    forecasts: File | Callable[[Forecast], object] | Callable[[Issue], object] | None = None,
     report: File | None = None,
     progress: bool = False,
     fetch_weather: bool = False,
     latitude: float | None = None,
     longitude: float | None = None,
+    product: str | None = None,
 ) -> BacktestResult:
     """Replay files through the engine that the service runs, and score the forecasts.
 
@@ -64,6 +69,9 @@ def backtest(
     `fetch_weather` sends the site's coordinates to Open-Meteo, for what was forecast at the time of the readings.
     `latitude` and `longitude` give them in place of a settings file.
 
+    `site` may be a portfolio, whose members a `site` column tells apart. `product` scores that product as it would have
+    been issued, whatever `every` is, and `forecasts` then gets its issues.
+
     Raises `InputError` for bad files or settings, and `GalecastError` if the weather cannot be fetched.
     """
     names = _model_names(models)
@@ -74,55 +82,76 @@ def backtest(
     written = paths([out for out in (forecasts, report) if out and not callable(out)])
     check_outputs(written, paths(scada) + paths(nwp) + paths(None if isinstance(config, Settings) else config))
     reporter = ProgressReporter(progress)
-    selection = select_site(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude))
-    files = read_and_tell(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
-    replays = [Replay(files, name) for name in names or [files.site.model]]
-    every_s, since = _origin_spacing(files, every_s), _first_scored(files, warm_up_s)
-    wind = WindSeen(replays[0].site)
+    selection = select_asset(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude), product)
+    subject = Subject.read(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
+    asset, replays = subject.settings, [Replay(subject, name, product) for name in names or [None]]
+    every_s, since = _origin_spacing(asset.step_s, None if product else every_s), _first_scored(subject, warm_up_s)
+    zone = None if product is None else selection.settings.products[product].zone
+    wind = WindSeen(first) if report and not product and isinstance(first := replays[0].asset, Site) else None
     cases: dict[str, Cases] = {}
+    scores: dict[str, Scores] = {}
+    blocks: dict[str, BlockCases] = {}
     with ExitStack() as stack:
         page = stack.enter_context(output_file(Path(report))) if report else None
-        sink = (
-            forecasts if callable(forecasts) or not forecasts else stack.enter_context(forecast_writer(Path(forecasts)))
-        )
+        sinks: list[Callable[[Any], object]] = []
+        if forecasts:
+            sinks.append(
+                forecasts if callable(forecasts) else stack.enter_context(forecast_writer(Path(forecasts), zone))
+            )
         stack.enter_context(threadpool_limits(1))
         for replay in replays:
-            listeners = [*([sink] if callable(sink) else []), *([wind.add] if page and not cases else [])]
-            with reporter.bar(replay.model, files.count()) as advance:
-                cases[replay.model] = replay.run(every_s, since, listeners, advance)
+            name, issues = replay.model, list[Issue]()
+            listeners = [*sinks, *([issues.append] if product else [wind.add] if wind and not cases else [])]
+            with reporter.bar(name, subject.count()) as advance:
+                card = replay.run(every_s, since, listeners, advance)
             reporter.say(replay.summary())
-        first = cases[replays[0].model]
-        scores = {
-            name: score(own, None if own is first else first, replay.site.source_records())
-            for replay, (name, own) in zip(replays, cases.items(), strict=True)
-        }
-        summary = (*files.summary(), *(line for replay in replays for line in replay.summary()))
-        result = BacktestResult(files.site_id, files.site.capacity_kw, files.site.step_s, since, summary, scores)
+            cases[name] = card.cases()
+            sources = replay.asset.source_records() if isinstance(replay.asset, Site) else ()
+            scores[name] = score(cases[name], cases[replays[0].model] if scores else None, sources)
+            if product:
+                blocks[name] = BlockCases.of([issue for issue in issues if issue.origin >= since], cases[name])
+        summary = (*fleet_summary(subject.fleet), *(line for replay in replays for line in replay.summary()))
+        of_product = {name: score_product(own, asset) for name, own in blocks.items()}
+        result = BacktestResult(
+            subject.id,
+            asset.capacity_kw,
+            asset.step_s,
+            since,
+            summary,
+            scores,
+            card.member_shares(),
+            product,
+            of_product,
+        )
         if page:
-            page.write(render_report(result, cases, files, wind).encode(errors="replace"))
+            html = (
+                render_product_report(result, blocks)
+                if product
+                else render_report(result, cases, subject.fleet[0], wind)
+            )
+            page.write(html.encode(errors="replace"))
     return result
 
 
-def _model_names(models: str | Sequence[str]) -> list[str]:
-    names = list(dict.fromkeys([models] if isinstance(models, str) else models))
+def _model_names(models: str | Sequence[str]) -> list[str | None]:
+    names: list[str | None] = list(dict.fromkeys([models] if isinstance(models, str) else models))
     for name in names:
         if name not in MODEL_NAMES:
             raise InputError(f"there is no model {name!r}: choose from {', '.join(MODEL_NAMES)}")
     return names
 
 
-def _origin_spacing(files: SiteFiles, every_s: int | None) -> int:
-    step_s = files.site.step_s
+def _origin_spacing(step_s: int, every_s: int | None) -> int:
     if every_s is not None and (every_s <= 0 or (every_s % step_s and step_s % every_s)):
         raise InputError(f"every must be a whole number of the site's {format_duration(step_s)} steps")
     return every_s or step_s
 
 
-def _first_scored(files: SiteFiles, warm_up_s: int | None) -> datetime:
-    assert files.scada is not None
-    first, span, step_s = int(files.scada.time[0]), int(files.scada.time[-1] - files.scada.time[0]), files.site.step_s
+def _first_scored(subject: Subject, warm_up_s: int | None) -> datetime:
+    times = np.concatenate([files.scada.time for files in subject.fleet if files.scada])
+    first, span, step_s = int(times.min()), int(np.ptp(times)), subject.settings.step_s
     if warm_up_s is None:
-        warm_up_s = min(len(np.unique(-(-files.scada.time // step_s))) // 4 * step_s, _LONGEST_WARM_UP_S)
+        warm_up_s = min(len(np.unique(-(-times // step_s))) // 4 * step_s, _LONGEST_WARM_UP_S)
     elif warm_up_s > span:
         raise InputError(f"a warm-up of {format_duration(warm_up_s)} leaves none of the readings to score")
     return from_epoch(first + warm_up_s)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from galecast.files.series import Integers
-from galecast.settings.site import SiteSettings
+from galecast.settings.asset import AssetSettings
 from galecast_models.interface import HOUR_S, Floats, ModelSpec
 
 _HEADLINE_HOURS = (1, 2, 4, 12, 24, 48, 72, 120, 168)
@@ -42,7 +42,7 @@ class Leads(NamedTuple):
 class Cases:
     """Each method gives a value for each origin, in kW."""
 
-    site: SiteSettings
+    site: AssetSettings
     leads: Leads
     origins: Integers
     kept: NDArray[np.float32]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from galecast.backtesting.cases import Cases
+from galecast.settings.asset import AssetSettings
 from galecast_models import scores
 from galecast_models.interface import Floats, Quantity, SourceRecord
 from galecast_models.quantiles import at_scores
@@ -177,12 +178,7 @@ def _medians(cases: Cases, leads: list[int]) -> Floats:
 def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
     site, known = cases.site, ~np.isnan(cases.outcome(lead))
     outcome, mean, quantiles = cases.outcome(lead)[known], cases.mean(lead)[known], cases.quantiles(lead)[:, known]
-    percent, middle, probabilities = 100 / site.capacity_kw, len(site.levels), site.spec.quantiles
-    intervals = []
-    for out, level in enumerate(site.levels, start=1):
-        lower, upper = quantiles[middle - out], quantiles[middle + out]
-        miss = scores.reliability(outcome, lower, upper, level)
-        intervals.append(IntervalScores(level, 100 * level + miss, miss, percent * scores.sharpness(lower, upper)))
+    percent, middle, probabilities = 100 / site.capacity_kw, len(site.levels), site.quantiles
     at_sigmas = at_scores(quantiles, ndtri(probabilities), ndtri(scores.SKILL_PROBABILITIES)[:, None]).clip(
         0, site.capacity_kw
     )
@@ -198,13 +194,24 @@ def _lead(cases: Cases, lead: int, first: Cases | None) -> LeadScores:
         pinball=percent * scores.pinball(outcome, quantiles, probabilities),
         crps=percent * scores.crps(outcome, quantiles, probabilities),
         skill_score=percent * scores.skill_score(outcome, at_sigmas),
-        intervals=tuple(intervals),
-        quantiles=tuple(
-            QuantileScores(
-                round(probability, 12), *scores.quantile_miss(outcome, quantile, probability, site.capacity_kw)
-            )
-            for probability, quantile in zip(probabilities, quantiles, strict=True)
-        ),
+        intervals=interval_scores(outcome, quantiles, site),
+        quantiles=quantile_scores(outcome, quantiles, site),
+    )
+
+
+def interval_scores(outcome: Floats, quantiles: Floats, asset: AssetSettings) -> tuple[IntervalScores, ...]:
+    percent, middle, intervals = 100 / asset.capacity_kw, len(asset.levels), []
+    for out, level in enumerate(asset.levels, start=1):
+        lower, upper = quantiles[middle - out], quantiles[middle + out]
+        miss = scores.reliability(outcome, lower, upper, level)
+        intervals.append(IntervalScores(level, 100 * level + miss, miss, percent * scores.sharpness(lower, upper)))
+    return tuple(intervals)
+
+
+def quantile_scores(outcome: Floats, quantiles: Floats, asset: AssetSettings) -> tuple[QuantileScores, ...]:
+    return tuple(
+        QuantileScores(round(probability, 12), *scores.quantile_miss(outcome, quantile, probability, asset.capacity_kw))
+        for probability, quantile in zip(asset.quantiles, quantiles, strict=True)
     )
 
 

@@ -7,12 +7,17 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from galecast.backtesting.products import BlockScores, ProductScores
+from galecast.backtesting.scorecard import MemberShare
 from galecast.backtesting.scoring import DieboldMariano, IntervalScores, LeadScores, LimitScores, PointScores, Scores
 from galecast.times import format_duration
+from galecast_models.interface import HOUR_S
 
 _UNITS = "Errors in % of capacity, so MAE is NMAPE and RMSE is NRMSE"
 _SHOWN_LEVEL = 0.9
 _LEAST_P = 0.001
+_MOST_MEMBERS = 20
+_SHARES = ("capacity, kW", "of capacity", "of energy")
 _DETAILS: dict[str, Callable[[LeadScores], str]] = {
     "MAE, kW": lambda lead: number(lead.mae_kw, ",.0f"),
     "RMSE, kW": lambda lead: number(lead.rmse_kw, ",.0f"),
@@ -86,6 +91,37 @@ def source_table(scores: Scores) -> Table:
     return table
 
 
+def product_table(models: Mapping[str, ProductScores]) -> Table:
+    first = next(iter(models.values()))
+    held = [f"in {100 * band.level:g}%" for band in first.leads[0].intervals]
+    names = ["blocks", "MAE", "persistence", "RMSE", "bias, kW", "pinball", *held, "worst miss"]
+    table = _table("Errors of each block's mean power, in % of capacity", ["block ends within", "model"], names)
+
+    def add(label: str, model: str, own: BlockScores) -> None:
+        errors = *map(number, (own.nmae, own.persistence_nmae, own.nrmse)), number(own.bias_kw, "+,.0f")
+        coverage = (number(band.coverage, ".1f", "%") for band in own.intervals)
+        miss = number(_worst_miss(own), "+.1f")
+        table.add_row(label, model, f"{own.blocks:,}", *errors, number(own.pinball), *coverage, miss)
+
+    for leads in zip(*(scores.leads for scores in models.values()), strict=True) if len(first.leads) > 1 else ():
+        for model, lead in zip(models, leads, strict=True):
+            add(f"{lead.after_s // HOUR_S} to {format_duration(lead.until_s)}", model, lead)
+    for model, scores in models.items():
+        if scores.overall:
+            add("all", model, scores.overall)
+    return table
+
+
+def member_table(members: Sequence[MemberShare]) -> Table:
+    table = _table(
+        f"The largest of {len(members):,} members" if len(members) > _MOST_MEMBERS else None, ["member"], _SHARES
+    )
+    for each in sorted(members, key=lambda each: -each.capacity_kw)[:_MOST_MEMBERS]:
+        shares = (number(share, ".1f", "%") for share in (each.capacity_share, each.energy_share))
+        table.add_row(Text(each.site), number(each.capacity_kw, ",.0f"), *shares)
+    return table
+
+
 def _table(title: str | None, labels: Sequence[str], numbers: Sequence[str]) -> Table:
     table = Table(
         *labels, title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
@@ -99,7 +135,7 @@ def _shown(lead: LeadScores) -> IntervalScores:
     return min(lead.intervals, key=lambda interval: abs(interval.level - _SHOWN_LEVEL))
 
 
-def _worst_miss(lead: LeadScores) -> float:
+def _worst_miss(lead: LeadScores | BlockScores) -> float:
     return max((quantile.miss for quantile in lead.quantiles if quantile.is_telling), key=abs, default=math.nan)
 
 

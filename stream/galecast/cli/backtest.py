@@ -23,6 +23,7 @@ def backtest(
     latitude: options.Latitude = None,
     longitude: options.Longitude = None,
     model: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Repeat it to compare models.")] = None,
+    product: Annotated[str | None, typer.Option(metavar="ID", help="Score this product as it is issued.")] = None,
     every: Annotated[str | None, typer.Option(metavar="1h", help="Keep only origins at multiples of this.")] = None,
     warm_up: Annotated[
         str | None, typer.Option(metavar="30d", help="Score nothing before. Default: a quarter of the data, up to 90d.")
@@ -52,5 +53,6 @@ def backtest(
         fetch_weather=fetch_weather,
         latitude=latitude,
         longitude=longitude,
+        product=product,
     )
     print(result.to_json() if as_json else result)

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from galecast.cli import options
-from galecast.engine.site import Site
+from galecast.engine.assets import Asset, open_asset
 from galecast.engine.state import snapshot
 from galecast.errors import GalecastError, InputError, SnapshotError
 from galecast.service.loss.recovery import recover
@@ -131,11 +131,13 @@ def accept_loss(
         print(f"workers can start. From nothing: {some(cold) or 'no site'}", file=sys.stderr)
 
 
-def _load(settings: Settings, file: Path, site_id: str | None) -> Site:
+def _load(settings: Settings, file: Path, site_id: str | None) -> Asset:
     try:
         saved = file.read_bytes()
-        site_id = settings.choose_site(site_id or snapshot.unpack(saved)[0]["site"])
-        return Site.restore(site_id, settings.sites[site_id], saved)
+        site_id = site_id or snapshot.unpack(saved)[0]["site"]
+        if not saved:
+            raise SnapshotError("this is not a galecast snapshot")
+        return open_asset(site_id, settings.totals.get(site_id) or settings.sites[settings.choose_site(site_id)], saved)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
     except (SnapshotError, InputError) as error:

@@ -15,11 +15,12 @@ from rich.segment import ControlType
 from rich.text import Text
 
 from galecast.backtesting.scoring import Scores
-from galecast.demo import sample
+from galecast.demo import market, sample
 from galecast.demo.frames import Frames
 from galecast.demo.scorecard import scorecard_table
 from galecast.demo.script import Script
 from galecast.messages.forecast import Forecast
+from galecast.messages.product import Issue
 
 _MOST_LINES = 36  # of forecasts in a pipe
 _LEAST_FRAME_GAP_S = 0.04  # so that a slow terminal skips frames and keeps up
@@ -72,6 +73,12 @@ class Display:
 
     def replaying(self, script: Script, url: str) -> AbstractContextManager[_Show]:
         return self._chart(script, url) if self._draws else nullcontext(self._lines(script))
+
+    def day_ahead(self, issue: Issue) -> None:
+        issued_at = issue.issued_at.astimezone(market.PRODUCT.zone)
+        about = f" for the portfolio of its two pairs of turbines, issued {issued_at:%d %b, %H:%M} in Paris"
+        self._say("", Text.assemble(("Day-ahead", "bold"), about))
+        self._out.print(market.issue_table(issue))
 
     def scorecard(self, script: Script, scores: Scores) -> None:
         days = f"{script.scored_from.day} {script.scored_from:%b} to {script.end.day} {script.end:%b %Y}"

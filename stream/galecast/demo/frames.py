@@ -27,7 +27,8 @@ class Frames:
 
     def __init__(self, script: Script) -> None:
         self._script = script
-        readings = [message for message in (*script.history, *script.live) if isinstance(message, Reading)]
+        own = (message for message in (*script.history, *script.live) if message.site == sample.SITE_ID)
+        readings = [message for message in own if isinstance(message, Reading)]
         self._power_kw = {reading.time: reading.power_kw for reading in readings if reading.power_kw is not None}
 
     def step(self, forecast: Forecast) -> int:

@@ -8,13 +8,15 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from galecast.codecs.decoding import feed_of
-from galecast.engine.site import Site
+from galecast.engine.assets import Asset, open_asset
 from galecast.errors import GalecastError
 from galecast.feeding.producer import publish
 from galecast.kafka.connection import Connection
 from galecast.messages.forecast import Forecast
-from galecast.messages.forecast_schema import read_forecast
-from galecast.messages.inputs import Message
+from galecast.messages.forecast_schema import read_forecast, read_issue
+from galecast.messages.inputs import Contribution, Message
+from galecast.messages.outputs import Output
+from galecast.messages.product import Issue
 from galecast.metrics import Metrics, SiteGauges
 from galecast.service.worker import serve
 from galecast.settings.loading import Settings
@@ -31,7 +33,7 @@ class Pipeline(NamedTuple):
 
     url: str
     send: Callable[[AsyncIterable[Message]], Awaitable[object]]
-    receive: Callable[[], Awaitable[Forecast]]
+    receive: Callable[[], Awaitable[Forecast | Issue]]
 
 
 @asynccontextmanager
@@ -44,10 +46,11 @@ async def through_kafka(settings: Settings) -> AsyncIterator[Pipeline]:
         url = await _unless_it_ends(service, asyncio.shield(ready))
         connection = Connection(settings.kafka)
         async with connection.consumer(auto_offset_reset="earliest", isolation_level="read_committed") as consumer:
-            consumer.subscribe([settings.kafka.topic("forecasts")])
+            consumer.subscribe([forecasts := settings.kafka.topic("forecasts"), settings.kafka.topic("products")])
 
-            async def receive() -> Forecast:
-                return read_forecast((await _unless_it_ends(service, consumer.getone())).value)
+            async def receive() -> Forecast | Issue:
+                record = await _unless_it_ends(service, consumer.getone())
+                return read_forecast(record.value) if record.topic == forecasts else read_issue(record.value)
 
             yield Pipeline(url, partial(publish, settings), receive)
     finally:
@@ -58,32 +61,40 @@ async def through_kafka(settings: Settings) -> AsyncIterator[Pipeline]:
 @asynccontextmanager
 async def in_process(settings: Settings) -> AsyncIterator[Pipeline]:
     """The same engine, metrics and page, with no broker."""
-    sites = {site_id: Site(site_id, site) for site_id, site in settings.sites.items()}
-    metrics, fleet = Metrics(), Fleet(settings.sites)
-    forecasts: asyncio.Queue[Forecast] = asyncio.Queue()
+    assets = {asset_id: open_asset(asset_id, asset) for asset_id, asset in settings.assets.items()}
+    metrics, fleet = Metrics(), Fleet(settings.assets)
+    published: asyncio.Queue[Forecast | Issue] = asyncio.Queue()
 
     engine = ThreadPoolExecutor(1, "engine")  # so that the page and Ctrl-C work through a refit
 
-    def apply(site: Site, message: Message) -> list[Forecast]:
+    def apply(asset: Asset, message: Message) -> list[Output]:
         with metrics.update_seconds.time():
-            return site.apply(message)
+            return asset.take(message)  # the demo has no samples to gather
+
+    async def deliver(message: Message) -> None:
+        asset = assets[message.site]
+        for output in await asyncio.wrap_future(engine.submit(apply, asset, message)):
+            if isinstance(output, Contribution):
+                await deliver(output)
+                continue
+            if isinstance(output, Issue):
+                metrics.issues.labels(output.product).inc()
+            else:
+                (metrics.forecasts if asset.id in settings.sites else metrics.portfolio_forecasts).inc()
+                metrics.set_site(asset.id, SiteGauges.of(asset))
+                fleet.update(asset.id, site_view(asset))
+            published.put_nowait(output)
 
     async def send(messages: AsyncIterable[Message]) -> None:
         async for message in messages:
-            site = sites[message.site]
-            published = await asyncio.wrap_future(engine.submit(apply, site, message))
+            await deliver(message)
             metrics.messages.labels(feed_of(message)).inc()
-            for forecast in published:
-                metrics.forecasts.inc()
-                metrics.set_site(site.id, SiteGauges.of(site))
-                fleet.update(site.id, site_view(site))
-                forecasts.put_nowait(forecast)
 
     metrics.ready.set(1)
     server = http_server(settings.http, metrics=metrics.render, alive=lambda: True, ready=lambda: True, fleet=fleet)
     try:
         async with server as url:
-            yield Pipeline(url, send, forecasts.get)
+            yield Pipeline(url, send, published.get)
     finally:
         engine.shutdown(wait=False)
 

@@ -14,7 +14,7 @@ from galecast.backtesting.scorecard import Scorecard
 from galecast.broker.jars import class_path, kafka_jars
 from galecast.broker.java import find_java
 from galecast.broker.local import BrokerUnavailable, local_broker
-from galecast.demo import sample
+from galecast.demo import market, sample
 from galecast.demo.display import Display
 from galecast.demo.pipelines import Pipeline, in_process, through_kafka
 from galecast.demo.script import Script
@@ -73,17 +73,26 @@ def _start_kafka(stack: ExitStack, display: Display) -> KafkaSettings | None:
 
 
 async def _play(kafka: KafkaSettings | None, http: HttpSettings, steps: int | None, display: Display) -> None:
-    settings = Settings(kafka=kafka or KafkaSettings(), http=http, sites={sample.SITE_ID: sample.SITE})
+    settings = Settings(
+        kafka=kafka or KafkaSettings(),
+        http=http,
+        sites={sample.SITE_ID: sample.SITE} | dict.fromkeys(market.PAIRS, market.PAIR),
+        portfolios={market.PORTFOLIO_ID: market.PORTFOLIO},
+        products={market.PRODUCT_ID: market.PRODUCT},
+    )
     async with AsyncExitStack() as stack:
         with display.waiting("Starting the forecaster"):
             script = Script.of(steps or sample.LIVE_STEPS)
             pipeline = await stack.enter_async_context((through_kafka if kafka else in_process)(settings))
         display.started(pipeline.url, has_kafka=kafka is not None)
-        card = Scorecard(sample.SITE, since=script.scored_from)
+        card, last = Scorecard(sample.SITE, since=script.scored_from), market.LastIssue(script.end)
         with display.learning(script) as show:
-            await _replay(pipeline, script.history, 0, card, show)
+            await _replay(pipeline, script.history, 0, card, show, last)
         with display.replaying(script, pipeline.url) as show:
-            await _replay(pipeline, script.live, _STEP_PAUSE_S, card, show)
+            await _replay(pipeline, script.live, _STEP_PAUSE_S, card, show, last)
+        while last.issue is None:
+            last.hear(await pipeline.receive())
+        display.day_ahead(last.issue)
         display.scorecard(script, card.scores())
         if steps is None and sys.stdout.isatty():
             display.keep_serving(pipeline.url)
@@ -96,19 +105,24 @@ async def _replay(
     pause_s: float,
     card: Scorecard,
     show: Callable[[Forecast], None],
+    last: market.LastIssue,
 ) -> None:
-    """Send the messages, and follow their forecasts to the last."""
+    """Send the messages, and follow the farm's forecasts to the last."""
 
     async def follow(last_origin: datetime) -> None:
         while True:
             forecast = await pipeline.receive()
+            if not isinstance(forecast, Forecast) or forecast.site != sample.SITE_ID:
+                last.hear(forecast)
+                continue
             card.add(forecast)
             show(forecast)
             if forecast.origin >= last_origin:
                 return
 
     for message in messages:
-        card.add(message)
+        if message.site == sample.SITE_ID:
+            card.add(message)
     both = [
         asyncio.ensure_future(pipeline.send(_paced(messages, pause_s))),
         asyncio.ensure_future(follow(sample.arrival(messages[-1]))),
@@ -122,7 +136,8 @@ async def _replay(
 
 
 async def _paced(messages: Sequence[Message], pause_s: float) -> AsyncIterator[Message]:
-    began = time.monotonic()
-    for count, message in enumerate(messages):
-        await asyncio.sleep(began + count * pause_s - time.monotonic())
+    due = time.monotonic()
+    for message in messages:
+        await asyncio.sleep(due - time.monotonic())
         yield message
+        due += pause_s * (message.site == sample.SITE_ID)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from typing import Self
 
-from galecast.demo import sample
+from galecast.demo import market, sample
 from galecast.messages.inputs import Reading
 
 # The live days alone are too few to judge by, so the end of the history is forecast and scored too.
@@ -14,7 +14,7 @@ MAX_STEPS = (sample.END - sample.START - SCORED_HISTORY) // sample.SITE.step
 
 @dataclass(frozen=True)
 class Script:
-    """The sample farm's messages, cut into the history and the live replay."""
+    """The messages of the sample farm and of its pairs, cut into the history and the live replay."""
 
     steps: int
     scored_from: datetime
@@ -29,7 +29,7 @@ class Script:
         """A replay that would run past the sample's end begins earlier."""
         live_from = min(sample.LIVE_FROM, sample.END - steps * sample.SITE.step)
         scored_from, end = live_from - SCORED_HISTORY, live_from + steps * sample.SITE.step
-        messages = sample.messages()
+        messages = sorted([*market.messages(), *sample.messages()], key=sample.arrival)
         history = [_as_history(each, scored_from) for each in messages if sample.arrival(each) <= live_from]
         live = [each for each in messages if live_from < sample.arrival(each) <= end]
         return cls(steps, scored_from, live_from, end, history, live)

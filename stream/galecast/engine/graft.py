@@ -12,7 +12,7 @@ from galecast.messages.inputs import Message, Reading
 from galecast.times import from_epoch
 
 # What the running site was told or has promised, as against what it learnt.
-_KEPT = ("turbines/", "samples", "skill/", "conditions/restrictions/", "conditions/flags")
+_KEPT = ("turbines/", "samples", "skill/", "conditions/restrictions/", "conditions/flags", "duties/")
 _KEPT_BEFORE_ANY_READING = ("conditions/restrictions/sent",)
 
 

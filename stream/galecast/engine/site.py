@@ -9,10 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from galecast.engine.duties import SiteDuties
 from galecast.engine.forecast.guard import GuardedModel
-from galecast.engine.forecast.publisher import Publisher
+from galecast.engine.forecast.publisher import Ahead, Publisher
 from galecast.engine.forecast.skill import LiveSkill
 from galecast.engine.nwp.runs import Runs
+from galecast.engine.products.desk import Desk
 from galecast.engine.samples.gatherer import Gatherer
 from galecast.engine.scada.conditions import Conditions
 from galecast.engine.scada.measurement import Measurement, conflict, measure, step_of, too_late
@@ -21,11 +23,12 @@ from galecast.engine.scada.turbines import Turbines
 from galecast.engine.state import snapshot
 from galecast.errors import InputError, Reason, Rejected, SnapshotError
 from galecast.messages.forecast import Forecast
-from galecast.messages.inputs import Average, Message, Reading, Tick, WeatherRun
+from galecast.messages.inputs import Average, Deadline, Message, Reading, Schedule, Tick, WeatherRun
+from galecast.messages.outputs import Output
 from galecast.settings.site import SiteSettings
 from galecast.times import format_duration, format_time, from_epoch
 from galecast_models.fallback import fallback_prediction
-from galecast_models.interface import Arrays, Floats, SourceRecord
+from galecast_models.interface import Arrays, SourceRecord
 from galecast_models.state import nest, part
 
 
@@ -36,9 +39,11 @@ class Site:
         self.id = site_id
         self.settings = settings
         self.spec = settings.spec
-        self.runs = Runs(self.spec, settings.capacity_kw)
+        reach = settings.reach // settings.step
+        self._model_spec = self.spec if reach == self.spec.horizon else replace(self.spec, horizon=reach)
+        self.runs = Runs(self._model_spec, settings.capacity_kw, self.spec.horizon)
         self.recent = RecentReadings(self.spec)
-        self.model = GuardedModel(settings.model, self.spec)
+        self.model = GuardedModel(settings.model, self._model_spec)
         self.skill = LiveSkill(self.spec)
         self.samples = Gatherer(site_id, settings)
         self.resets: list[str] = []
@@ -48,7 +53,14 @@ class Site:
         self._conditions = Conditions(settings)
         self._turbines = Turbines(settings, self._conditions.restrictions.planned_available_kw)
         self._publisher = Publisher(site_id, settings, self.runs, self.recent, self._conditions)
+        self._duties = (
+            SiteDuties(site_id, settings, self.runs, self.recent, self._publisher) if settings.duties else None
+        )
         self._last_reading = 0
+
+    @property
+    def desk(self) -> Desk | None:
+        return self._duties.desk if self._duties else None
 
     @property
     def origin(self) -> datetime | None:
@@ -84,7 +96,7 @@ class Site:
 
     def apply(self, message: Message) -> list[Forecast]:
         """Take in a message and return the forecasts to publish, or raise `Rejected` and change nothing."""
-        return [forecast for gathered in self.gather(message) for forecast in self.take(gathered)]
+        return [each for gathered in self.gather(message) for each in self.take(gathered) if isinstance(each, Forecast)]
 
     def gather(self, message: Message) -> Sequence[Message]:
         """The first half of `apply`: a sample becomes the readings of the steps that it closes. Only `samples` changes.
@@ -99,8 +111,8 @@ class Site:
             return [*self.samples.so_far(step_of(message.time, self.spec.step_s)), message]
         return [message]
 
-    def take(self, message: Message) -> list[Forecast]:
-        """The second half of `apply`."""
+    def take(self, message: Message) -> list[Output]:
+        """The second half of `apply`. It also returns what the site's duties ask for."""
         if isinstance(message, Reading):
             read = self._read_site if message.turbine is None else self._read_turbine
             if not isinstance(message, Average):
@@ -112,15 +124,17 @@ class Site:
             return self._tick(step_of(message.time, self.spec.step_s))
         if isinstance(message, WeatherRun):
             self.runs.add(message)
-        else:
+        elif isinstance(message, Schedule):
             self._conditions.restrictions.plan(message)
+        elif isinstance(message, Deadline):
+            return self._meet(message)
         return []
 
     def forecast(self) -> Forecast:
         """The forecast from the present origin. Asking for it changes nothing."""
         if not self.recent.origin:
             raise InputError(f"{self.id} has had no reading to forecast from")
-        return self._forecast(publish=False)[0]
+        return self._publisher.forecast(self._ahead(count=False))
 
     def save(self) -> bytes:
         """All that the site has learnt, as a versioned and checksummed snapshot."""
@@ -135,6 +149,8 @@ class Site:
             "quantiles": self.spec.quantiles,
             "turbines": sorted(self.settings.turbines.items()),
         }
+        if self._model_spec is not self.spec:
+            facts["reach"] = self._model_spec.horizon
         parts = nest(
             runs=self.runs.save(),
             recent=self.recent.save(),
@@ -142,6 +158,7 @@ class Site:
             turbines=self._turbines.save(),
             model=self.model.save(),
             skill=self.skill.save(),
+            duties=self._duties.save() if self._duties else {},
         )
         return snapshot.pack(facts, parts | {"samples": np.frombuffer(self.samples.save(), np.uint8)})
 
@@ -161,13 +178,16 @@ class Site:
         saved = replace(
             self.spec, step_s=facts["step_s"], horizon=facts["horizon"], quantiles=tuple(facts["quantiles"])
         )
+        saved_model = replace(saved, horizon=facts.get("reach", saved.horizon))
         same_step = saved.step_s == self.spec.step_s
         self._last_reading = facts["last_reading"] * saved.step_s // self.spec.step_s
-        self.runs.restore(part(state, "runs"), saved)
+        self.runs.restore(part(state, "runs"), saved_model)
         self.recent.restore(part(state, "recent"), saved)
         self._conditions.restore(part(state, "conditions"), saved)
+        if self._duties:
+            self._duties.restore(part(state, "duties"))
         if same_step and facts["model"] == settings.model:
-            self.resets += self.model.restore(part(state, "model"), saved)
+            self.resets += self.model.restore(part(state, "model"), saved_model)
         else:
             cause = f"it was {facts['model']}" if same_step else f"the step was {format_duration(saved.step_s)}"
             self.resets.append(f"the model, which starts again from the last day's readings ({cause})")
@@ -186,49 +206,64 @@ class Site:
         else:
             self.resets.append("the live skill scores")
 
-    def _read_site(self, reading: Reading) -> list[Forecast]:
+    def _read_site(self, reading: Reading) -> list[Output]:
         seen = measure(reading, step_of(reading.time, self.spec.step_s), self.settings.capacity_kw)
         if seen.step > self.recent.origin:
-            forecasts = self._close_before(seen.step) + self._advance(seen)
+            outputs = self._close_before(seen.step) + self._advance(seen)
         elif not self.recent.holds(seen.step):
             raise too_late(seen.step, self.spec.step_s)
         else:
             held_kw = self.recent.power_at(seen.step)
             if held_kw is not None and reading.power_kw not in (held_kw, None) and not reading.corrected:
                 raise conflict(seen.step, self.spec.step_s, held_kw)
-            forecasts = self._take([seen])
+            outputs = self._take([seen])
         self._last_reading = max(self._last_reading, seen.step)
-        return forecasts
+        return outputs
 
-    def _read_turbine(self, reading: Reading) -> list[Forecast]:
+    def _read_turbine(self, reading: Reading) -> list[Output]:
         step, closed = self._turbines.add(reading, max(self.recent.origin, self._last_reading))
         self._last_reading = max(self._last_reading, step)
         return self._take(closed)
 
-    def _close_before(self, step: int) -> list[Forecast]:
+    def _close_before(self, step: int) -> list[Output]:
         """The whole site's reading for a step takes the place of its turbines'."""
         if not self._turbines.open_steps:
             return []
         return self._take([closed for closed in self._turbines.close(step) if closed.step != step])
 
-    def _tick(self, step: int) -> list[Forecast]:
-        forecasts = self._take(self._turbines.close(step))
-        return forecasts + self._advance(Measurement(step)) if step > self.recent.origin else forecasts
+    def _tick(self, step: int) -> list[Output]:
+        outputs = self._take(self._turbines.close(step))
+        return outputs + self._advance(Measurement(step)) if step > self.recent.origin else outputs
 
-    def _take(self, measurements: list[Measurement]) -> list[Forecast]:
-        forecasts = []
+    def _meet(self, deadline: Deadline) -> list[Output]:
+        """A copy goes ahead to issue the products, so that the readings that are on their way still count as new."""
+        stand_in = self.restore(self.id, self.settings, self.save())
+        outputs = stand_in.take(Tick(site=self.id, time=deadline.time))
+        return self.desk.take_over(stand_in.desk, outputs) if self.desk and stand_in.desk else []
+
+    def _take(self, measurements: list[Measurement]) -> list[Output]:
+        outputs: list[Output] = []
         for seen in measurements:
             if seen.step > self.recent.origin:
-                forecasts += self._advance(seen)
+                outputs += self._advance(seen)
             elif not self.recent.holds(seen.step):
                 continue
             elif seen.corrected and self.recent.power_at(seen.step) is not None:
                 self._correct(seen)
             elif not math.isnan(seen.power_kw):
                 self._learn_late(seen)
-        return forecasts
+        return outputs
 
-    def _advance(self, seen: Measurement) -> list[Forecast]:
+    def _advance(self, seen: Measurement) -> list[Output]:
+        outputs: list[Output] = []
+        if self._duties:
+            on_duty = self._duties.was_published and seen.publish
+            for step in self._duties.skipped_before(seen.step):
+                outputs += self._step(Measurement(step, publish=False), on_duty=on_duty)
+        return outputs + self._step(seen, on_duty=seen.publish)
+
+    def _step(self, seen: Measurement, *, on_duty: bool) -> list[Output]:
+        """`on_duty` says whether what the duties ask for is to be published, or only learnt from."""
         step, capacity_kw, day = seen.step, self.settings.capacity_kw, self.recent.length - 1
         if step // day > self.recent.origin // day:
             self._conditions.learn_day(self.recent, self.runs)
@@ -237,11 +272,16 @@ class Site:
         unknown = math.isnan(seen.power_kw) or self._conditions.frozen
         delivered_kw = math.nan if unknown else min(max(seen.power_kw, 0.0), capacity_kw)
         self.skill.score(step, delivered_kw, capacity_kw)
-        if not seen.publish:
+        is_needed = self._duties is not None and self._duties.advance(publish=on_duty)
+        if not (seen.publish or is_needed):
             return []
-        self.latest, quantiles_kw = self._forecast(publish=True)
-        self.skill.expect(step, delivered_kw, quantiles_kw)
-        return [self.latest]
+        ahead = self._ahead(count=seen.publish)
+        outputs = self._duties.fulfil(ahead, delivered_kw, publish=on_duty) if self._duties and is_needed else []
+        if not seen.publish:
+            return outputs
+        self.latest = self._publisher.forecast(ahead)
+        self.skill.expect(step, delivered_kw, ahead.rows_kw[1:])
+        return [self.latest, *outputs]
 
     def _learn_late(self, seen: Measurement) -> None:
         """A model learns a step once. A late turbine only makes the recorded total better."""
@@ -269,8 +309,6 @@ class Site:
         self.recent.record(seen.power_kw, observation)
         self.model.learn(observation, self.runs.weather, late=late)
 
-    def _forecast(self, *, publish: bool) -> tuple[Forecast, Floats]:
-        prediction = self.model.forecast(self.runs.weather, count=publish)
-        if prediction is None:
-            prediction = fallback_prediction(self.spec, self.recent.possible)
-        return self._publisher.forecast(prediction)
+    def _ahead(self, *, count: bool) -> Ahead:
+        prediction = self.model.forecast(self.runs.weather, count=count)
+        return self._publisher.ahead(prediction or fallback_prediction(self._model_spec, self.recent.possible))

@@ -6,13 +6,12 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from galecast.errors import InputError
 from galecast.feeding.pacing import paced
 from galecast.feeding.rejections import warnings_of_rejection
-from galecast.files.arrivals import SiteFiles
-from galecast.files.selection import File, Files, select_site, with_coordinates
+from galecast.files.selection import File, Files, with_coordinates
 from galecast.loops import run_to_end
 from galecast.messages.inputs import Reading, WeatherRun
 from galecast.settings.loading import Settings
+from galecast.subject.choice import Subject, select_asset
 from galecast.terminal import ProgressReporter
-from galecast.weather.site_files import read_and_tell
 
 
 def feed(
@@ -45,18 +44,18 @@ def feed(
     if speed is not None and not speed > 0:
         raise InputError("speed must be above 0")
     reporter = ProgressReporter(progress)
-    selection = select_site(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude))
-    files = read_and_tell(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
+    selection = select_asset(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude))
+    subject = Subject.read(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
     if dry_run is not None:
-        for warning in warnings_of_rejection(files):
+        for warning in (each for files in subject.fleet for each in warnings_of_rejection(files)):
             if progress:
                 reporter.say([f"warning: {warning}"])
             else:
                 warnings.warn(warning, stacklevel=2)
-    with ProgressReporter(progress and dry_run is None).bar("feeding", files.count()) as advance:
-        messages = paced(files, history, speed, advance)
+    with ProgressReporter(progress and dry_run is None).bar("feeding", subject.count()) as advance:
+        messages = paced(subject.fleet, history, speed, advance)
         return run_to_end(
-            _send(selection.settings, files, messages, history, reporter)
+            _send(selection.settings, subject, messages, history, reporter)
             if dry_run is None
             else _show(messages, dry_run)
         )
@@ -64,7 +63,7 @@ def feed(
 
 async def _send(
     settings: Settings,
-    files: SiteFiles,
+    subject: Subject,
     messages: AsyncIterator[Reading | WeatherRun],
     history: bool,
     reporter: ProgressReporter,
@@ -72,11 +71,11 @@ async def _send(
     from galecast.feeding import late_history
     from galecast.feeding.producer import publish
 
-    if not history or files.scada is None:
+    if not history or subject.fleet[0].scada is None:
         return await publish(settings, messages)
-    oldest_s = await late_history.oldest_taken_s(settings, files, reporter.say)
+    oldest_s = await late_history.oldest_taken_s(settings, subject, reporter.say)
     published = await publish(settings, late_history.after(oldest_s, messages))
-    late_history.refuse_any_before(oldest_s, files, published)
+    late_history.refuse_any_before(oldest_s, subject, published)
     return published
 
 

@@ -6,6 +6,7 @@ Each field is declared here and nowhere else. The JSON, its schemas and the CSV 
 from dataclasses import dataclass, fields
 from datetime import datetime
 from enum import StrEnum
+from functools import cache
 from typing import Annotated, Any, NamedTuple
 
 import orjson
@@ -46,6 +47,12 @@ class Flag(StrEnum):
     CURTAILED = "curtailed"
     FALLBACK = "fallback"
     TURBINES_MISSING = "turbines_missing"
+    MEMBERS_ESTIMATED = "members_estimated"
+
+
+Estimated = Annotated[
+    tuple[Name, ...] | None, _about("From a portfolio alone: the members that had no reading at the origin.")
+]
 
 
 class Interval(NamedTuple):
@@ -76,7 +83,7 @@ class Ramps(NamedTuple):
 # Not a pydantic model, because validating its arrays would cost more than forecasting them.
 @dataclass(frozen=True, eq=False, slots=True)
 class Forecast:
-    """The power that a site will deliver. Element `i` of each series is for `origin + (i + 1) * step_s`."""
+    """What a site or a portfolio will deliver. Element `i` of each series is for `origin + (i + 1) * step_s`."""
 
     site: Name
     origin: Annotated[datetime, _about("The end of the newest step. With `site`, it identifies the forecast.")]
@@ -91,7 +98,7 @@ class Forecast:
     ramps: Ramps
     cut_out: Annotated[
         Probabilities | None,
-        _about("The chance that the wind is above the cut-out speed. Null at a site with no NWP and no anemometer."),
+        _about("The chance that the wind is above the cut-out speed. Null where nothing is known of the wind."),
     ]
     # A field with a default is left out of the message while it is None.
     possible: Annotated[Possible | None, _about("Present only while it differs from what is delivered.")] = None
@@ -99,14 +106,11 @@ class Forecast:
         PowerPaths | None,
         _about("Equally likely trajectories. Present only if the site's `scenarios` setting asks for them."),
     ] = None
+    estimated: Estimated = None
 
     def to_json(self) -> bytes:
         """The message as it is published."""
-        message: dict[str, object] = {"schema": SCHEMA}
-        for name, is_optional in _FIELDS:
-            if (value := getattr(self, name)) is not None or not is_optional:
-                message[name] = value
-        return orjson.dumps(message, default=_as_object, option=_OPTIONS)
+        return published_json(self)
 
     def to_pandas(self) -> Any:
         """A row for each lead, with the columns of the CSV file."""
@@ -130,8 +134,21 @@ class Forecast:
     _repr_html_ = _repr_svg_
 
 
-_FIELDS = [(field.name, field.default is None) for field in fields(Forecast)]
 _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
+
+
+def published_json(output: Any) -> bytes:
+    """Of a forecast, or of another dataclass that is declared in the same way."""
+    message: dict[str, object] = {"schema": SCHEMA}
+    for name, is_optional in _fields_of(output.__class__):
+        if (value := getattr(output, name)) is not None or not is_optional:
+            message[name] = value
+    return orjson.dumps(message, default=_as_object, option=_OPTIONS)
+
+
+@cache
+def _fields_of(owner: Any) -> list[tuple[str, bool]]:
+    return [(field.name, field.default is None) for field in fields(owner)]
 
 
 def _as_object(value: Any) -> object:

@@ -1,6 +1,6 @@
-"""The published forecast as a consumer reads it, derived from the annotations of `Forecast`."""
+"""The published messages as a consumer reads them, derived from the annotations of `Forecast` and `Issue`."""
 
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from datetime import datetime
 from functools import cache
 from types import NoneType, UnionType
@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
 from galecast.messages.forecast import Bounds, Flag, Forecast
+from galecast.messages.product import Issue
 
 _CONFIG = ConfigDict(frozen=True, allow_inf_nan=False, serialize_by_alias=True)
 _READ_AS = {datetime: AwareDatetime, Flag: Annotated[Flag | str, Field(union_mode="left_to_right")]}
@@ -22,6 +23,12 @@ def read_forecast(published: bytes) -> Forecast:
     return forecast
 
 
+def read_issue(published: bytes) -> Issue:
+    """The inverse of `Issue.to_json`."""
+    issue: Issue = _from_message(IssueMessage.model_validate_json(published))
+    return issue
+
+
 def bounds_of(hint: Any) -> Bounds | None:
     """Those of a field that is an array, whether or not it may be None."""
     if get_origin(hint) not in (Annotated, Union, UnionType):
@@ -32,7 +39,7 @@ def bounds_of(hint: Any) -> Bounds | None:
 @cache
 def _model(owner: Any) -> type[BaseModel]:
     declared: dict[str, Any] = {name: (_json_type(hint), ...) for name, hint in owner.__annotations__.items()}
-    if owner is Forecast:
+    if is_dataclass(owner):
         optional = {field.name: (_json_type(field.type), None) for field in fields(owner) if field.default is None}
         declared = {"schema_version": (Literal[1], Field(alias="schema"))} | declared | optional
     model: type[BaseModel] = create_model(
@@ -71,3 +78,4 @@ def _from_message(value: Any, hint: Any = None) -> Any:
 
 
 ForecastMessage = _model(Forecast)
+IssueMessage = _model(Issue)

@@ -4,6 +4,7 @@ import numpy as np
 
 from galecast.messages.forecast import Forecast
 from galecast.messages.forecast_schema import bounds_of
+from galecast.messages.product import Issue
 from galecast_models.interface import Floats
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -14,15 +15,20 @@ _SERIES = [
 
 def number_columns(forecast: Forecast) -> dict[str, Floats]:
     """They depend on the site's levels alone, so that a program reading them is never surprised. NaN means null."""
-    columns = {"mean_kw": forecast.mean_kw, "median_kw": forecast.median_kw}
-    for level, lower_kw, upper_kw in forecast.intervals:
-        columns[f"lower_{100 * level:.10g}_kw"], columns[f"upper_{100 * level:.10g}_kw"] = lower_kw, upper_kw
+    columns = power_columns(forecast)
     possible = forecast.possible or forecast
     columns |= {"possible_mean_kw": possible.mean_kw, "possible_median_kw": possible.median_kw}
     columns |= {"ramp_up": forecast.ramps.up, "ramp_down": forecast.ramps.down}
     for name in _SERIES:
         series = getattr(forecast, name)
         columns[name] = np.full(len(forecast.mean_kw), np.nan) if series is None else series
+    return columns
+
+
+def power_columns(output: Forecast | Issue) -> dict[str, Floats]:
+    columns = {"mean_kw": output.mean_kw, "median_kw": output.median_kw}
+    for level, lower_kw, upper_kw in output.intervals:
+        columns[f"lower_{100 * level:.10g}_kw"], columns[f"upper_{100 * level:.10g}_kw"] = lower_kw, upper_kw
     return columns
 
 

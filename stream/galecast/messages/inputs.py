@@ -204,4 +204,34 @@ class Tick(_Message):
     time: Instant
 
 
-Message: TypeAlias = Reading | Signal | Average | Schedule | WeatherRun | Tick
+class Deadline(_Message):
+    """A driver's word that the products with the origin `time` are overdue at an asset that gets no ticks."""
+
+    kind = "deadline"
+
+    time: Instant
+
+
+class Contribution(_Message):
+    """What a member gives at each origin to a portfolio, which is the `site`. Power is a share of its own capacity."""
+
+    kind = "contribution"
+
+    member: Name
+    time: Instant
+    step_s: int
+    backfill: bool = False
+    power: float | None
+    """None without a reading that is believed."""
+    possible: float | None
+    """What it could have made, if that is known."""
+    flags: tuple[str, ...] = ()
+    nwp_issued_at: Instant | None = None
+    weather_leads: int = 0
+    """How far NWP reaches."""
+    leads: int = Field(gt=0)
+    rows: str
+    """Its forecast, as `engine/forecast/contribution.py` packs it."""
+
+
+Message: TypeAlias = Reading | Signal | Average | Schedule | WeatherRun | Tick | Deadline | Contribution

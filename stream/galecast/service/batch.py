@@ -11,7 +11,9 @@ from galecast.messages.doubts import Doubt
 from galecast.messages.rejections import MAX_KEY_BYTES, Rejection
 from galecast.metrics import Metrics, SiteGauges
 from galecast.service.intake import Input
+from galecast.service.issue_watch import Miss
 from galecast.settings.kafka import KafkaSettings
+from galecast.times import format_time, from_epoch
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,9 @@ class Batch:
     doubts: Counter[str] = field(default_factory=Counter)
     new_doubts: list[tuple[str, Doubt]] = field(default_factory=list)
     forecasts: int = 0
+    portfolio_forecasts: int = 0
+    issues: Counter[str] = field(default_factory=Counter)
+    misses: list[Miss] = field(default_factory=list)
     rerouted: int = 0
     ignored: int = 0
     model_failures: list[tuple[str, str]] = field(default_factory=list)
@@ -51,6 +56,7 @@ class Batch:
 
     def report(self, metrics: Metrics) -> None:
         metrics.forecasts.inc(self.forecasts)
+        metrics.portfolio_forecasts.inc(self.portfolio_forecasts)
         metrics.rerouted.inc(self.rerouted)
         metrics.ignored.inc(self.ignored)
         metrics.model_failures.inc(len(self.model_failures))
@@ -58,6 +64,13 @@ class Batch:
             metrics.messages.labels(feed).inc(count)
         for kind, count in self.doubts.items():
             metrics.doubts.labels(kind).inc(count)
+        for product, count in self.issues.items():
+            metrics.issues.labels(product).inc(count)
+        for (product, issued_s), count in Counter(miss[1:] for miss in self.misses).items():
+            metrics.missed.labels(product).inc(count)
+            first = next(miss.site for miss in self.misses if miss[1:] == (product, issued_s))
+            facts = {"product": product, "issued_at": format_time(from_epoch(issued_s)), "count": count, "site": first}
+            log.error("product missed", extra=facts)
         for seconds in self.update_seconds:
             metrics.update_seconds.observe(seconds)
         for site_id, gauges in self.gauges.items():

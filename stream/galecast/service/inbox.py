@@ -53,16 +53,22 @@ class Inbox:
     def __init__(self, lanes: list[_Lane], ends: Ends) -> None:
         self.merged: deque[Input] = deque()
         """Take records from the left. Those taken count as consumed."""
-        self._lanes = lanes
+        self._lanes = [lane for lane in lanes if lane.role != "members"]
+        self._unordered = [lane for lane in lanes if lane.role == "members"]
+        """A portfolio's contributions have no place in the order of the sites' input."""
         self._ends = ends
 
     async def fill(self, wait_s: float) -> None:
         """Add to `merged` every record before which nothing more can come, by timestamp and with NWP first on a tie."""
+        fetches = [lane.fetch() for lane in self._unordered]
         if not any(lane.records for lane in self._lanes):
-            fetches = [lane.fetch() for lane in self._lanes]
+            fetches += [lane.fetch() for lane in self._lanes]
             await asyncio.wait(fetches, timeout=wait_s, return_when=asyncio.FIRST_COMPLETED)
-        for lane in self._lanes:
+        for lane in (*self._unordered, *self._lanes):
             lane.collect()
+        for lane in self._unordered:
+            self.merged.extend(lane.records)
+            lane.records.clear()
         full = [lane for lane in self._lanes if lane.records]
         if len(full) == 1 and all([await self._is_idle(lane) for lane in self._lanes if lane not in full]):
             self.merged.extend(full[0].records)
@@ -75,7 +81,7 @@ class Inbox:
     def offsets(self) -> dict[TopicPartition, int]:
         """Where to resume."""
         offsets = {}
-        for lane in self._lanes:
+        for lane in (*self._lanes, *self._unordered):
             waiting = (r for queue in (self.merged, lane.records) for r in queue if r.held_key is None)
             offsets[lane.partition] = next((r.offset for r in waiting if r.role == lane.role), lane.position)
         return offsets

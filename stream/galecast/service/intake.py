@@ -1,10 +1,13 @@
 """A record or a message on its way to a site."""
 
+from contextlib import suppress
 from typing import NamedTuple, Self
 
 from galecast.codecs.decoding import Decoded, feed_of
+from galecast.engine.state.stored_messages import unpack_message
+from galecast.errors import Reason, Rejected
 from galecast.kafka.rerouting import Detour, Header
-from galecast.messages.inputs import Message
+from galecast.messages.inputs import Contribution, Message
 from galecast.service.state.records import Held
 from galecast.settings.kafka import Role
 
@@ -37,3 +40,11 @@ class Input(NamedTuple):
 
     def held(self, message: Message) -> Held:
         return Held(self.offset, self.timestamp_ms, message, self.source_partition)
+
+
+def read_contribution(record: Input) -> Input:
+    """A record of the members topic, with its message."""
+    with suppress(LookupError, ValueError):
+        if isinstance(message := unpack_message(record.value or b""), Contribution):
+            return record._replace(decoded=Decoded(message))
+    return record._replace(decoded=Decoded(Rejected(Reason.BAD_FIELD, "only galecast may write to the members topic")))

@@ -19,6 +19,7 @@ from galecast.service.state.records import LAYOUT_KEY, layout
 from galecast.service.state.restore import open_state
 from galecast.service.topic_checks import inputs_of
 from galecast.service.view_budget import ViewBudget
+from galecast.settings.kafka import FEEDS
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ class Partition(Runner):
     """The task that runs the sites of one partition number."""
 
     def __init__(self, shared: Shared, number: int) -> None:
-        self._roles = inputs_of(shared.settings())
+        self._roles = (*inputs_of(shared.settings()), *(role for role in shared.counts if role == "members"))
         self._inputs = [TopicPartition(shared.connection.settings.topic(role), number) for role in self._roles]
         self._faults: dict[bytes, str] = {}
         self._stopped = 0
@@ -52,9 +53,9 @@ class Partition(Runner):
             await self._restore(shard, writer, None)
             self._keep_series_of(shard.sites.running)
             offsets = await shared.progress.committed(self._inputs)
-            for partition, offset in offsets.items():
-                # The routed topic may be newer than the sites.
-                could_lose = not shard.settings.inputs.are_mapped or await shared.ends.start_of(partition) > 0
+            for role, (partition, offset) in zip(self._roles, offsets.items(), strict=True):
+                # Our own topics may be newer than the sites.
+                could_lose = role in FEEDS or await shared.ends.start_of(partition) > 0
                 if offset is None and shard.has_consumed and could_lose:
                     self._expired(partition)
             async with open_inbox(shared.connection, shared.ends, self._roles, offsets, self._expired) as inbox:
@@ -96,11 +97,13 @@ class Partition(Runner):
 
     async def _choose_encoding(self, shard: Shard) -> None:
         registry, kafka = self._shared.registry, shard.settings.kafka
-        while registry is not None and kafka.forecast_format == "avro":
-            registering = registry.register(f"{kafka.topic('forecasts')}-value", forecast_schema())
-            if (schema_id := await self._ask_registry(registering)) is not None:
-                shard.sites.encode = AvroForecasts(schema_id)
-                return
+        if registry is None or kafka.forecast_format != "avro":
+            return
+        for role in (role for role in self._shared.counts if role in ("forecasts", "portfolios")):
+            schema_id = None
+            while schema_id is None:
+                schema_id = await self._ask_registry(registry.register(f"{kafka.topic(role)}-value", forecast_schema()))
+            shard.sites.encoders[role] = AvroForecasts(schema_id)
 
     async def _consume(self, shard: Shard, inbox: Inbox, writer: Writer) -> None:
         shared = self._shared
@@ -126,7 +129,12 @@ class Partition(Runner):
             if batch is not None:
                 for refit in batch.refits:
                     shared.refits.submit(refit.run)
-                if (offsets := inbox.offsets()) != committed or batch.outbox.records or now >= commit_at:
+                if (
+                    (offsets := inbox.offsets()) != committed
+                    or batch.outbox.records
+                    or batch.misses
+                    or now >= commit_at
+                ):
                     commit_at = await self._commit(writer, batch, offsets)
                     committed, samples_at = offsets, now + SAMPLES_WAIT_S
                 await self._reconfigure(shard, inbox, writer)

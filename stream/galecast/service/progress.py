@@ -29,13 +29,16 @@ class Progress:
 
     def __init__(self, admin: AIOKafkaAdminClient, ends: Ends, settings: Settings, counts: Mapping[Role, int]) -> None:
         self.delivered_s: float | None = None
-        """A time by which every reading that had been sent has reached its site's own partition."""
+        """A time by which every reading that had been sent has reached its site's partition and its portfolios'."""
         self._admin = admin
         self._ends = ends
         self._kafka, self._is_mapped = settings.kafka, settings.inputs.are_mapped
         self.sources: dict[TopicPartition, Feed] = {}
         """The partitions whose records may yet be passed on to a site's own."""
         self.count_sources(counts)
+        own: Role = "routed" if self._is_mapped else "scada"
+        self._of_members = [TopicPartition(self._kafka.topic(own), n) for n in range(counts.get("members", 0))]
+        """The partitions whose records may yet become contributions to a portfolio."""
 
     def count_sources(self, counts: Mapping[Role, int]) -> None:
         feeds: Sequence[Feed] = FEEDS if self._is_mapped else ["scada"] if self._kafka.reroute else []
@@ -55,6 +58,8 @@ class Progress:
             now_s = clock()
             try:
                 await self._wait_for(await self._ends.of_all(list(self.sources)))
+                if self._of_members:
+                    await self._wait_for(await self._ends.of_all(self._of_members))
             except (*KAFKA_FAILURES, Unreachable):  # the service's own probe reports a lost broker
                 continue
             self.delivered_s = now_s

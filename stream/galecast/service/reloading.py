@@ -78,7 +78,7 @@ async def _reload(
     if waiting:
         log.warning("restart needed", extra={"tables": waiting})
     if settings != running or was_asked:
-        before, after = running.sites, settings.sites
+        before, after = running.assets, settings.assets
         changed = sum(before[site_id] != after[site_id] for site_id in before.keys() & after.keys())
         counts = {"added": len(after.keys() - before), "changed": changed, "removed": len(before.keys() - after)}
         metrics.reloads.labels("applied").inc()

@@ -17,11 +17,11 @@ from galecast.kafka.rerouting import sent_header
 from galecast.kafka.topics import partition_of
 from galecast.messages.clock import check_clock
 from galecast.messages.doubts import Doubt, DoubtKind
-from galecast.messages.inputs import Message, Reading
+from galecast.messages.inputs import Contribution, Message, Reading
 from galecast.service.batch import WORK_S, Batch
 from galecast.service.holding.early import JITTER_S, Early, EarlyReadings, due_s, sent_s
 from galecast.service.holding.unknown import WaitingRoom, unknown_site
-from galecast.service.intake import Input
+from galecast.service.intake import Input, read_contribution
 from galecast.service.routing.records import read_routed, routed_value
 from galecast.service.sites import Sites
 from galecast.service.state.records import StoredSite, held_index, held_key, held_value, read_held, site_of
@@ -60,6 +60,7 @@ class Shard:
         self._unknown, self._early, self._next_held = WaitingRoom(), EarlyReadings(), 0
         self._batch = self._new_batch()
         self._deadline = self._now_s = 0.0
+        self._watched: Settings | None = None
 
     def restore(self, stored: StoredSite, now_s: float) -> None:
         held = stored.held
@@ -68,14 +69,15 @@ class Shard:
             self._unknown.remove(key)
             if stored.id not in self.settings.sites:
                 self._unknown.add(key, value, now_s)
-        if stored.id not in self.settings.sites:
+        if stored.id not in self.settings.assets:
             return
         try:
             if saved := stored.read():
-                self.sites.restore(stored.id, self.settings.sites[stored.id], saved)
+                self.sites.restore(stored.id, self.settings.assets[stored.id], saved)
                 self.has_consumed |= bool(saved.journal) or not saved.base.by_hand
             is_routed = self.settings.inputs.are_mapped
-            self.released += [Input.released(key, read_held(key, held[key]), is_routed=is_routed) for key in held]
+            if stored.id in self.settings.sites:
+                self.released += [Input.released(key, read_held(key, held[key]), is_routed=is_routed) for key in held]
         except Exception as error:
             self.sites.forget(stored.id)
             self.stopped[stored.id] = str(error) if isinstance(error, SnapshotError) else f"its replay raised {error!r}"
@@ -84,7 +86,7 @@ class Shard:
 
     def reconfigure(self, settings: Settings) -> set[str]:
         """Call between commits. It forgets the sites here that have changed, which must then be restored."""
-        before, after = self.settings.sites, settings.sites
+        before, after = self.settings.assets, settings.assets
         waiting = {site_of(key) for key, _ in self._unknown.records()}
         changed = {
             site_id
@@ -107,9 +109,11 @@ class Shard:
         call and None is returned, so that the state topic's traffic does not follow the sample rate.
         """
         batch, self._now_s, self._deadline, self.schema_needed = self._batch, now_s, time.monotonic() + WORK_S, None
+        if self._watched is not self.settings:
+            self._watch_products()
         if caught_up_s is not None and not (inputs and inputs[0].held_key):
             self._release(self._early.due(caught_up_s))
-            self.sites.tick(batch, caught_up_s, self._is_full)
+            self.sites.tick(batch, caught_up_s, now_s, self._is_full)
         while inputs and not self._is_full():
             try:
                 messages = decoded_inputs(inputs[0], self._decoder)
@@ -120,6 +124,7 @@ class Shard:
             for record in messages:
                 self._take(record)
         batch.outbox.add_state(self._number, self._unknown.expire(now_s))
+        batch.misses += self.sites.issue_watch.misses(now_s)
         if views_s:
             self.sites.make_views(batch, time.monotonic() + views_s)
         if may_wait and self.sites.changed and not (self.sites.has_news or batch.outbox.records):
@@ -127,6 +132,11 @@ class Shard:
         self.sites.seal(batch)
         self._batch = self._new_batch()
         return batch
+
+    def _watch_products(self) -> None:
+        assets, self._watched = self.settings.assets if self.settings.products else {}, self.settings
+        own = {asset_id: asset for asset_id, asset in assets.items() if self._home(asset_id) == self._number}
+        self.sites.issue_watch.configure(own, self._now_s)
 
     def _new_batch(self) -> Batch:
         return Batch(Outbox(self._counts, self._limits), self.settings.kafka, self._number)
@@ -140,6 +150,9 @@ class Shard:
     def _take(self, record: Input) -> None:
         assert record.decoded is not None
         batch, message = self._batch, record.decoded.outcome
+        if isinstance(message, Contribution):
+            self._contribute(record, message)
+            return
         self._clear(record)
         if isinstance(message, Rejected):
             batch.reject(record, message)
@@ -152,6 +165,15 @@ class Shard:
                 batch.reject(record, rejected, message.site)
         feed = "nwp" if record.role == "nwp" else "scada" if isinstance(message, Rejected | None) else feed_of(message)
         batch.messages[feed] += record.held_key is None
+
+    def _contribute(self, record: Input, contribution: Contribution) -> None:
+        """One that nothing here can take is dropped, since the member's next will stand in for it."""
+        total = self.settings.totals.get(contribution.site)
+        if total and contribution.site not in self.stopped and self._home(contribution.site) == self._number:
+            try:
+                self.sites.contribute(self._batch, contribution, total, self._now_s)
+            except Rejected as rejected:
+                self._batch.reject(record, rejected, contribution.site)
 
     def _pass_on(self, record: Input, message: Message) -> bool:
         """Whether it belongs on another partition, and has gone there. Raises `Rejected` if no site can have it."""
@@ -237,5 +259,7 @@ def decoded_inputs(record: Input, decoder: Decoder) -> list[Input]:
         return [record]
     if record.role == "routed":
         return [read_routed(record)]
+    if record.role == "members":
+        return [read_contribution(record)]
     found = decoder.decode("nwp" if record.role == "nwp" else "scada", record.key, record.value)
     return [record._replace(decoded=decoded) for decoded in found]

@@ -1,4 +1,4 @@
-"""The running sites of one partition: a message that is theirs in, forecasts and state out."""
+"""The running sites and portfolios of one partition: a message that is theirs in, forecasts and state out."""
 
 import logging
 import time
@@ -8,19 +8,25 @@ from contextlib import suppress
 from typing import TypeVar
 
 from galecast.engine.doubts import run_doubts, unit_doubts
+from galecast.engine.portfolio.total import Portfolio
 from galecast.engine.site import Site
 from galecast.engine.state.stored_messages import pack_message
 from galecast.errors import Reason, Rejected
 from galecast.messages.doubts import Doubt
 from galecast.messages.forecast import Forecast
-from galecast.messages.inputs import Message, Reading, WeatherRun
+from galecast.messages.inputs import Contribution, Message, Reading, Tick, WeatherRun
+from galecast.messages.outputs import Output
+from galecast.messages.product import Issue
 from galecast.metrics import SiteGauges
 from galecast.service.batch import Batch
 from galecast.service.doubt_board import DoubtBoard
+from galecast.service.issue_watch import IssueWatch
+from galecast.service.portfolio_clock import PortfolioClock, is_timely
 from galecast.service.silence import is_live, overdue_tick
 from galecast.service.state.journal import JournalledSite
 from galecast.service.state.records import Saved
-from galecast.settings.kafka import KafkaSettings
+from galecast.settings.kafka import KafkaSettings, Role
+from galecast.settings.portfolios import TotalSettings
 from galecast.settings.site import SiteSettings
 from galecast.web.view import site_view
 
@@ -40,7 +46,8 @@ class Sites:
     def __init__(self, kafka: KafkaSettings, faults: dict[bytes, str]) -> None:
         """`faults` outlives this: the messages that the engine has raised on, and what it raised."""
         self.running: dict[str, JournalledSite] = {}
-        self.encode: Callable[[Forecast], bytes] = Forecast.to_json
+        self.encoders: dict[Role, Callable[[Forecast], bytes]] = {}
+        """For the topics whose forecasts are not JSON."""
         self.has_news = False
         """Something other than a sample has been taken since the last commit."""
         self.changed: dict[str, JournalledSite] = {}
@@ -53,12 +60,14 @@ class Sites:
         self._missing: dict[str, tuple[str, ...]] = {}
         self._snapshot_every_s = int(kafka.snapshot_every.total_seconds())
         self._grace_s = kafka.silence_grace.total_seconds()
+        self.issue_watch = IssueWatch(self.running, self._grace_s)
+        self._portfolio_clock = PortfolioClock(self._grace_s)
 
     @property
     def must_commit(self) -> bool:
         return len(self._snapshots) >= BATCH_SNAPSHOTS
 
-    def restore(self, site_id: str, settings: SiteSettings, saved: Saved) -> None:
+    def restore(self, site_id: str, settings: SiteSettings | TotalSettings, saved: Saved) -> None:
         journalled = JournalledSite.restore(site_id, settings, self._snapshot_every_s, saved)
         self.running[site_id], self._outdated_views[site_id] = journalled, None
         if journalled.snapshot_due:
@@ -81,6 +90,7 @@ class Sites:
             Site(message.site, settings), self._snapshot_every_s
         )
         site, was_live, origin = journalled.site, journalled.live, journalled.site.recent.origin
+        assert isinstance(site, Site)
         is_new = isinstance(message, Reading) and self.is_new(message)
         taken = self._apply(batch, journalled, message)
         if isinstance(message, Reading):
@@ -105,16 +115,34 @@ class Sites:
             self.doubt(batch, message, run_doubts(site, message), site.spec.step_s)
         self._note(journalled, taken)
 
-    def tick(self, batch: Batch, caught_up_s: float, is_full: Callable[[], bool]) -> None:
-        """Close the overdue steps of live sites. `caught_up_s` is a time by which all that was sent has been taken."""
+    def contribute(self, batch: Batch, contribution: Contribution, settings: TotalSettings, now_s: float) -> None:
+        """Raises `Rejected`."""
+        journalled = self.running.get(contribution.site) or JournalledSite(
+            Portfolio(contribution.site, settings), self._snapshot_every_s
+        )
+        assert isinstance(journalled.site, Portfolio)
+        roll = journalled.site.roll
+        newest_step, overflows = roll.newest_step, roll.overflows
+        taken = self._apply(batch, journalled, contribution)
+        if roll.newest_step > newest_step:
+            journalled.live = is_timely(contribution, was_live=journalled.live, now_s=now_s, grace_s=self._grace_s)
+        if roll.overflows and not overflows:
+            effect = "its oldest steps are closed without the members that are behind"
+            log.warning("portfolio overflowed", extra={"site": contribution.site, "effect": effect})
+        self._note(journalled, taken)
+
+    def tick(self, batch: Batch, caught_up_s: float, now_s: float, is_full: Callable[[], bool]) -> None:
+        """Close overdue steps and issue overdue products. By `caught_up_s`, all that was sent has been taken."""
+        self._portfolio_clock.advance(caught_up_s)
         for journalled in self.running.values():
             with suppress(Rejected):
-                while (
-                    journalled.live
-                    and not is_full()
-                    and (tick := overdue_tick(journalled.site, caught_up_s - self._grace_s))
-                ):
+                while not is_full() and (tick := self._overdue_tick(journalled, caught_up_s, now_s)):
                     self._note(journalled, self._apply(batch, journalled, tick))
+        # As late as a portfolio's tick, which waits for its members'.
+        deadlines = self.issue_watch.deadlines(self._portfolio_clock.caught_up_s)
+        while not is_full() and (deadline := next(deadlines, None)):
+            with suppress(Rejected):
+                self._note(self.running[deadline.site], self._apply(batch, self.running[deadline.site], deadline))
 
     def doubt(self, batch: Batch, message: Message, doubts: Iterable[Doubt], step_s: int) -> None:
         for doubt in doubts:
@@ -127,7 +155,8 @@ class Sites:
             site = self.running[site_id].site
             try:
                 batch.gauges[site_id] = SiteGauges.of(site)
-                batch.outbox.offer("status", site_id.encode(), site_view(site, self._doubts.current(site)))
+                doubts = self._doubts.current(site) if isinstance(site, Site) else ()
+                batch.outbox.offer("status", site_id.encode(), site_view(site, doubts))
             except Exception:  # the page is not worth a forecast
                 log.exception("site cannot be shown", extra={"site": site_id})
             if time.monotonic() >= until:
@@ -143,32 +172,50 @@ class Sites:
             batch.outbox.offer("latest", site_id.encode(), published)
         self.changed, self._snapshots, self._latest, self.has_news = {}, set(), {}, False
 
+    def _overdue_tick(self, journalled: JournalledSite, caught_up_s: float, now_s: float) -> Tick | None:
+        if isinstance(journalled.site, Portfolio):
+            return self._portfolio_clock.overdue_tick(journalled.site, live=journalled.live, now_s=now_s)
+        return overdue_tick(journalled.site, caught_up_s - self._grace_s) if journalled.live else None
+
     def _apply(self, batch: Batch, journalled: JournalledSite, message: Message) -> list[Message]:
         """The messages for the journal."""
         site = journalled.site
         taken: list[Message] = []
         failures, began = site.model.failures, time.perf_counter()
-        gathered = self._guarded(site.gather, message)
-        if isinstance(message, Reading) and site.samples.takes(message):
+        gathered = self._guarded(site.gather, message) if isinstance(site, Site) else [message]
+        if isinstance(site, Site) and isinstance(message, Reading) and site.samples.takes(message):
             self.running[site.id] = self.changed[site.id] = journalled
         for each in gathered:
             try:
-                forecasts = self._guarded(site.take, each)
+                outputs = self._guarded(site.take, each)
             except Rejected:
                 if each is gathered[-1] and not taken:
                     raise
                 continue  # the others that this message brought about must not be lost with it
             taken.append(each)
             batch.update_seconds.append(time.perf_counter() - began)
-            if until_s := journalled.published_until_s:
-                forecasts = [forecast for forecast in forecasts if forecast.origin.timestamp() > until_s]
-            for forecast in forecasts:
-                self._latest[site.id] = published = self.encode(forecast)
-                batch.outbox.add("forecasts", site.id.encode(), published)
-            batch.forecasts += len(forecasts)
+            for output in outputs:
+                self._send(batch, output, journalled.published_until_s or 0)
             began = time.perf_counter()
         batch.model_failures += [(site.id, site.model.last_failure)] * (site.model.failures - failures)
         return taken
+
+    def _send(self, batch: Batch, output: Output, published_until_s: float) -> None:
+        key = output.site.encode()
+        if isinstance(output, Contribution):
+            batch.outbox.add("members", key, pack_message(output))
+        elif published_until_s and output.origin.timestamp() <= published_until_s:
+            return
+        elif isinstance(output, Issue):
+            batch.outbox.add("products", key, output.to_json())
+            batch.issues[output.product] += 1
+        elif output.estimated is not None:
+            batch.outbox.add("portfolios", key, self.encoders.get("portfolios", Forecast.to_json)(output))
+            batch.portfolio_forecasts += 1
+        else:
+            self._latest[output.site] = published = self.encoders.get("forecasts", Forecast.to_json)(output)
+            batch.outbox.add("forecasts", key, published)
+            batch.forecasts += 1
 
     def _guarded(self, engine: Callable[[Message], _Result], message: Message) -> _Result:
         if self._faults and (fault := self._faults.get(pack_message(message))):

@@ -87,18 +87,22 @@ async def check_partitions(
 
 
 def needed_roles(settings: Settings) -> list[Role]:
-    return [role for role in ROLES if role != "latest" and (role != "routed" or settings.inputs.are_mapped)]
+    """A topic is neither made nor needed until the settings have a use for it."""
+    uses: dict[Role, object] = {"latest": False, "routed": settings.inputs.are_mapped, "products": settings.products}
+    uses |= dict.fromkeys(("portfolios", "members"), settings.portfolios)
+    return [role for role in ROLES if uses.get(role, True)]
 
 
 def check_aligned(settings: Settings, counts: Mapping[Role, int]) -> None:
-    kafka, roles = settings.kafka, ("state", *inputs_of(settings))
+    kafka, roles = settings.kafka, ("state", *inputs_of(settings), *(["members"] if settings.portfolios else []))
     aligned = {kafka.topic(role): counts[role] for role in ROLES if role in roles and role in counts}
     if len(set(aligned.values())) > 1:
         found = ", ".join(f"{topic} has {count}" for topic, count in aligned.items())
         raise InputError(
             f"the inputs and the state need the same number of partitions, but {found}. Give the inputs the same "
             f"count. If the state's then differs, {_MOVE_STATE.format(state=kafka.topic('state'))}. "
-            "For topics that you cannot change, add an [inputs.scada] table, even an empty one"
+            + (f"Delete {kafka.topic('members')} with it. " if settings.portfolios else "")
+            + "For topics that you cannot change, add an [inputs.scada] table, even an empty one"
         )
 
 

@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 
 from galecast.codecs.registry.client import registry_for
 from galecast.kafka.backoff import Backoff
-from galecast.kafka.connection import KAFKA_FAILURES, Connection, Unreachable, describe
+from galecast.kafka.connection import KAFKA_FAILURES, Connection, Unreachable, describe, one_try
 from galecast.kafka.group import join_group
 from galecast.kafka.reader import open_ends, open_reader
 from galecast.kafka.strangers import check_group_is_ours
 from galecast.kafka.tasks import until_one_ends
-from galecast.kafka.topics import existing_counts
+from galecast.kafka.topics import create_missing, existing_counts
 from galecast.metrics import Metrics
 from galecast.service.audit import Auditor
 from galecast.service.partition import Partition
@@ -28,7 +28,7 @@ from galecast.service.reloading import check_servable, follow_settings
 from galecast.service.routing.router import Router
 from galecast.service.runner import Runner, Shared
 from galecast.service.stalls import StallWatch
-from galecast.service.topic_checks import check_partitions, inputs_of, prepare_topics
+from galecast.service.topic_checks import check_aligned, check_partitions, inputs_of, needed_roles, prepare_topics
 from galecast.service.warm_up import warm_up
 from galecast.settings.loading import Settings
 from galecast.web.fleet import Fleet
@@ -74,10 +74,13 @@ class _Worker:
     def __init__(self, settings: Settings, clock: Callable[[], float]) -> None:
         self.metrics = Metrics()
         self.metrics.ready.set_function(self.ready)
-        self.fleet = Fleet(settings.sites)
+        self.fleet = Fleet(settings.assets)
         self.metrics.sites_known.set_function(self._count_known_sites)
         self._stalls = StallWatch(self.metrics)
-        self._settings = settings
+        self.metrics.expect_products(settings.products)
+        self._settings = self._newest_settings = settings
+        """Those of the present session, and those that the next will have."""
+        self._needs_topics = asyncio.Event()
         self._clock = clock
         # Heartbeats share the event loop, so all computation, and numba's compiling, is kept off it.
         self._engine = ThreadPoolExecutor(1, "engine")
@@ -105,18 +108,30 @@ class _Worker:
                 await backoff.after(error, "not connected")
 
     async def adopt(self, settings: Settings) -> None:
-        """Each partition takes the new settings up between two commits."""
+        """Each partition takes the new settings up between two commits. For a new topic, the worker connects afresh."""
+        if lacking := [role for role in needed_roles(settings) if role not in needed_roles(self._settings)]:
+            async with one_try(settings.kafka) as connection, connection.admin() as admin:
+                check_aligned(
+                    settings, await create_missing(admin, settings.kafka, lacking, ["state", *inputs_of(settings)])
+                )
         models = {site.model for site in self._settings.sites.values()}
         new = [site for site in settings.sites.values() if site.model not in models]
         await asyncio.wrap_future(self._engine.submit(warm_up, new))
-        self._settings = settings
-        self.fleet.configure(settings.sites)
+        self._newest_settings = settings
+        if lacking:
+            self._needs_topics.set()
+        else:
+            self._settings = settings
+        self.fleet.configure(settings.assets)
+        self.metrics.expect_products(settings.products)
 
     def close(self) -> None:
         for threads in (self._engine, self._refits):
             threads.shutdown(wait=False, cancel_futures=True)
 
     async def _session(self) -> None:
+        self._needs_topics.clear()
+        self._settings = self._newest_settings
         connection = Connection(self._settings.kafka)
         async with AsyncExitStack() as stack:
             admin = await stack.enter_async_context(connection.admin())
@@ -137,6 +152,7 @@ class _Worker:
             try:
                 await until_one_ends(
                     group.stay(),
+                    self._needs_topics.wait(),
                     self._follow_group(shared),
                     progress.follow(self._clock),
                     self._watch_broker(admin, shared),
@@ -149,7 +165,7 @@ class _Worker:
                 await self._stop_partitions(set(self._partitions))
 
     def _count_known_sites(self) -> int:
-        return sum(self.fleet.view(site_id) is not None for site_id in self.fleet.sites)
+        return sum(self.fleet.view(site_id) is not None for site_id in self.fleet.assets)
 
     def _numbers(self, shared: Shared) -> set[int]:
         """Those to run here. A partition beyond the count is new, and `_watch_broker` is about to object."""

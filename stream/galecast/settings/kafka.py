@@ -9,12 +9,15 @@ from galecast.settings.base import Duration, Section
 from galecast.settings.registry import RegistrySettings
 from galecast.settings.security import KafkaSecurity
 
-Role: TypeAlias = Literal["scada", "nwp", "forecasts", "rejected", "state", "status", "latest", "routed"]
+Role: TypeAlias = Literal[
+    "scada", "nwp", "forecasts", "rejected", "state", "status", "latest", "routed", "portfolios", "products", "members"
+]
 ROLES: tuple[Role, ...] = get_args(Role)
 Feed: TypeAlias = Literal["scada", "nwp"]
 """The role of an input topic."""
 FEEDS: tuple[Feed, ...] = get_args(Feed)
-_DERIVED_FROM: dict[Role, Role] = {"latest": "forecasts", "routed": "state"}
+_DERIVED_FROM: dict[Role, Role] = dict.fromkeys(("latest", "portfolios", "products"), "forecasts")
+_DERIVED_FROM |= {"routed": "state", "members": "state"}
 _TopicName = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=230)]  # Kafka's rule, with room for a role
 
 
@@ -29,6 +32,9 @@ class TopicNames(Section):
     status: _TopicName | None = None
     latest: _TopicName | None = None
     routed: _TopicName | None = None
+    portfolios: _TopicName | None = None
+    products: _TopicName | None = None
+    members: _TopicName | None = None
     fetched: _TopicName | None = None
 
 

@@ -4,19 +4,23 @@ import difflib
 import json
 import os
 import tomllib
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any, Self, get_args, get_origin
 
-from pydantic import BaseModel, Field, ValidationError, model_validator
+from pydantic import BaseModel, Field, PrivateAttr, ValidationError, model_validator
 
 from galecast.errors import InputError
 from galecast.messages.inputs import Name
+from galecast.settings.asset import DERIVED_KEY
 from galecast.settings.base import Section
 from galecast.settings.http import HttpSettings
 from galecast.settings.inputs import InputSettings
 from galecast.settings.kafka import KafkaSettings
 from galecast.settings.mistakes import Place, lines_of_keys, syntax_mistake
+from galecast.settings.portfolios import PortfolioSettings, TotalSettings, resolve_assets
+from galecast.settings.products import ProductSettings
 from galecast.settings.site import SiteSettings
 from galecast.settings.weather import WeatherSettings
 
@@ -34,6 +38,19 @@ class Settings(Section):
     site_defaults: dict[str, Any] = Field(default_factory=dict)
     """As they were written. `sites` has them already."""
     sites: dict[Name, SiteSettings] = Field(default_factory=dict)
+    portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
+    products: dict[Name, ProductSettings] = Field(default_factory=dict)
+    _totals: dict[str, TotalSettings] = PrivateAttr(default_factory=dict)
+
+    @property
+    def totals(self) -> Mapping[str, TotalSettings]:
+        """The portfolios as the engine takes them."""
+        return self._totals
+
+    @property
+    def assets(self) -> Mapping[str, SiteSettings | TotalSettings]:
+        """The sites and the portfolios, which share one name space."""
+        return ChainMap[str, Any](self.sites, self._totals) if self._totals else self.sites
 
     @model_validator(mode="before")
     @classmethod
@@ -43,14 +60,23 @@ class Settings(Section):
             return tables | {"sites": {name: _with_defaults(site, defaults) for name, site in sites.items()}}
         return tables
 
+    @model_validator(mode="after")
+    def _assets_get_their_duties(self) -> Self:
+        if self.portfolios or self.products:
+            sites, self._totals = resolve_assets(self.sites, self.portfolios, self.products)
+            self.sites.update(sites)
+        return self
+
     def choose_site(self, site: str | None) -> str:
         """The id that was asked for, or the only one there is."""
         if site in self.sites or (site is None and len(self.sites) == 1):
             return site or next(iter(self.sites))
         if not self.sites:
             raise InputError("the settings have no site: add a [sites.NAME] table with capacity_kw")
+        if site in self.portfolios:
+            raise InputError(f"{site!r} is a portfolio, and this takes one site: name one of its members with --site")
         problem = "name a site with --site" if site is None else f"there is no site {site!r}"
-        names = ", ".join(list(self.sites)[:10]) + (", …" if len(self.sites) > 10 else "")
+        names = ", ".join(list(self.assets)[:10]) + (", …" if len(self.assets) > 10 else "")
         raise InputError(f"{problem}; the settings have {names}")
 
 
@@ -163,7 +189,8 @@ def _places(annotation: object, table: tuple[str, ...] = ()) -> Iterator[tuple[s
     """Of every key of a section and of the sections inside it. ID stands for a name that the user chooses."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield (*table, name)
-            yield from _places(field.annotation, (*table, name))
+            if name != DERIVED_KEY:
+                yield (*table, name)
+                yield from _places(field.annotation, (*table, name))
     for inner in get_args(annotation):
         yield from _places(inner, (*table, "ID") if get_origin(annotation) is dict else table)

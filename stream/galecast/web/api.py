@@ -2,17 +2,23 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import datetime
+from typing import Any
 from urllib.parse import quote
 
 import orjson
 from aiohttp import web
 
-from galecast.messages.forecast_schema import read_forecast
+from galecast.engine.products.calendar import next_issue_s
+from galecast.messages.forecast_schema import read_forecast, read_issue
+from galecast.messages.product_table import TABLE_UNITS, issue_csv
 from galecast.settings.http import HttpSettings
+from galecast.settings.portfolios import TotalSettings
+from galecast.settings.products import Product
 from galecast.times import format_time, from_epoch
-from galecast.web.fleet import Fleet, State
+from galecast.web.fleet import OVERDUE_STEPS, Fleet, State
 from galecast.web.spreadsheet import forecast_csv
 from galecast.web.view import Detail, read_detail
 
@@ -37,6 +43,7 @@ class Api:
             web.get("/api/forecasts", self._forecasts),
             web.get(site, self._site),
             web.get(f"{site}/forecast", self._forecast),
+            web.get(f"{site}/products/{{product:[^/]+}}", self._product),
         ]
 
     async def _sites(self, request: web.Request) -> web.Response:
@@ -61,7 +68,7 @@ class Api:
         response = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         await response.prepare(request)
         with suppress(ConnectionError):
-            for site_id in sorted(self._fleet.sites):
+            for site_id in self._fleet.site_ids:
                 if (view := self._fleet.view(site_id)) is not None and request.method != "HEAD":
                     await response.write(read_detail(view).forecast + b"\n")
                     await asyncio.sleep(0)
@@ -71,31 +78,72 @@ class Api:
         site_id, detail = self._find(request)
         forecast = None if detail is None else orjson.Fragment(detail.forecast)
         curves = None if detail is None else detail.curves
-        return _json(self._fleet.entry(site_id, self._now_s()) | {"forecast": forecast, "curves": curves})
+        now_s, asset = self._now_s(), self._fleet.assets[site_id]
+        members = self._fleet.members(site_id, asset, now_s) if isinstance(asset, TotalSettings) else None
+        products = [
+            _product_entry(name, product, detail and detail.products.get(name), now_s, asset.step_s)
+            for name, product in self._products_of(site_id).items()
+        ]
+        more = {"forecast": forecast, "curves": curves, "members": members, "products": products}
+        return _json(self._fleet.entry(site_id, now_s) | more)
 
     async def _forecast(self, request: web.Request) -> web.Response:
-        site_id, detail = self._find(request)
-        wanted = request.query.get("format", "csv" if "text/csv" in request.headers.get("Accept", "") else "json")
-        if wanted not in ("json", "csv"):
-            raise _refusal(web.HTTPBadRequest, "format must be json or csv")
+        (site_id, detail), wants_csv = self._find(request), _wants_csv(request)
         if detail is None:
             raise _refusal(web.HTTPNotFound, f"the site {site_id!r} has no forecast yet")
-        if wanted == "json":
+        if not wants_csv:
             return web.Response(body=detail.forecast, content_type=_JSON)
-        download = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(site_id, safe='')}-forecast.csv"}
-        return web.Response(
-            text=forecast_csv(read_forecast(detail.forecast)), content_type="text/csv", headers=download
-        )
+        return _download(forecast_csv(read_forecast(detail.forecast)), f"{site_id}-forecast")
+
+    async def _product(self, request: web.Request) -> web.Response:
+        (site_id, detail), name, wants_csv = self._find(request), request.match_info["product"], _wants_csv(request)
+        unit = next((each for each in TABLE_UNITS if each.lower() == request.query.get("unit", "MW").lower()), None)
+        if unit is None:
+            raise _refusal(web.HTTPBadRequest, f"unit must be {' or '.join(TABLE_UNITS)}")
+        if (product := self._products_of(site_id).get(name)) is None:
+            raise _refusal(web.HTTPNotFound, f"{site_id!r} has no product {name!r}")
+        if detail is None or name not in detail.products:
+            raise _refusal(web.HTTPNotFound, f"{site_id!r} has not issued {name!r} yet")
+        published = orjson.dumps(detail.products[name]["issue"])
+        if not wants_csv:
+            return web.Response(body=published, content_type=_JSON)
+        issue = read_issue(published)
+        issued_at = issue.issued_at.astimezone(product.zone)
+        return _download(issue_csv(issue, product.zone, unit), f"{site_id}-{name}-{issued_at:%Y%m%dT%H%M}-{unit}")
+
+    def _products_of(self, site_id: str) -> Mapping[str, Product]:
+        duties = self._fleet.assets[site_id].duties
+        return duties.products if duties else {}
 
     def _find(self, request: web.Request) -> tuple[str, Detail | None]:
         site_id = request.match_info["site"]
-        if site_id not in self._fleet.sites:
+        if site_id not in self._fleet.assets:
             raise _refusal(web.HTTPNotFound, f"there is no site {site_id!r}")
         view = self._fleet.view(site_id)
         return site_id, None if view is None else read_detail(view)
 
     def _now_s(self) -> float:
         return (self._settings.clock == "replay" and self._fleet.newest_origin_s) or time.time()
+
+
+def _product_entry(name: str, product: Product, view: Any, now_s: float, step_s: int) -> dict[str, Any]:
+    """It is next due after its latest issue, or else after the present."""
+    after_s = datetime.fromisoformat(view["issue"]["issued_at"]).timestamp() if view else now_s
+    due_s = next_issue_s(product, int(after_s) + 1)
+    due = {"due_at": format_time(from_epoch(due_s)), "overdue": now_s > due_s + OVERDUE_STEPS * step_s}
+    return {"product": name, **due, **(view or {"issue": None, "measured_kw": [], "earlier": []})}
+
+
+def _wants_csv(request: web.Request) -> bool:
+    wanted = request.query.get("format", "csv" if "text/csv" in request.headers.get("Accept", "") else "json")
+    if wanted not in ("json", "csv"):
+        raise _refusal(web.HTTPBadRequest, "format must be json or csv")
+    return wanted == "csv"
+
+
+def _download(text: str, name: str) -> web.Response:
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"}
+    return web.Response(text=text, content_type="text/csv", headers=headers)
 
 
 def _state(request: web.Request) -> State | None:

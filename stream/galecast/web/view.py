@@ -1,4 +1,4 @@
-"""What the page knows of one site, as bytes that can cross Kafka and be held for a whole fleet.
+"""What the page knows of one site or portfolio, as bytes that can cross Kafka and be held for a whole fleet.
 
 A view is a line of JSON, the summary, and then a deflated body of two more: the published forecast and the curves.
 Listing the fleet reads summaries alone.
@@ -14,8 +14,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from galecast.engine.assets import Asset
 from galecast.engine.site import Site
 from galecast.messages.forecast import Forecast
+from galecast.web.product_view import product_views
 from galecast.web.risks import Risk, likely_risks
 from galecast_models.interface import FIELD, HOUR_S, Floats
 
@@ -57,9 +59,10 @@ class Detail(NamedTuple):
     forecast: bytes
     """The message as it was published, less its scenarios."""
     curves: dict[str, Any]
+    products: dict[str, Any]
 
 
-def site_view(site: Site, doubts: Sequence[str] = ()) -> bytes:
+def site_view(site: Asset, doubts: Sequence[str] = ()) -> bytes:
     """The view of a site at its latest forecast. Empty for a site that has had no reading."""
     if site.origin is None:
         return b""
@@ -106,15 +109,16 @@ def read_detail(view: bytes) -> Detail:
             ],
             "nwp": [
                 {"source": source, "wind_speed": _unpack(row, 1 / _SPEED_UNITS)}
-                for source, row in zip(curves["sources"], curves["nwp"], strict=True)
+                for source, row in zip(curves.get("sources", []), curves.get("nwp", []), strict=True)
             ],
             "skill": curves["skill"],
             "sources": curves.get("records", []),  # absent from an older worker's view
         },
+        curves.get("products", {}),
     )
 
 
-def _summary(site: Site, forecast: Forecast, skill: list[Skill], doubts: Sequence[str]) -> Summary:
+def _summary(site: Asset, forecast: Forecast, skill: list[Skill], doubts: Sequence[str]) -> Summary:
     return Summary(
         format=FORMAT,
         origin_s=forecast.origin.timestamp(),
@@ -128,11 +132,9 @@ def _summary(site: Site, forecast: Forecast, skill: list[Skill], doubts: Sequenc
     )
 
 
-def _curves(site: Site, skill: list[Skill]) -> bytes:
+def _curves(site: Asset, skill: list[Skill]) -> bytes:
     """Series that begin a day before the origin. NWP goes on to the end of the horizon."""
-    recent, weather, capacity_kw = site.recent, site.runs.weather, site.settings.capacity_kw
-    nwp = weather.span(recent.origin + 1 - recent.length, recent.length + site.spec.horizon)[..., FIELD["wind_speed"]]
-    has_wind = [not np.isnan(speeds).all() for speeds in weather.values[..., FIELD["wind_speed"]]]
+    recent, capacity_kw = site.recent, site.settings.capacity_kw
     leads_s = site.skill.leads * site.spec.step_s
     worth_drawing = leads_s >= min(HOUR_S, leads_s[-1])
     curves = {
@@ -141,6 +143,20 @@ def _curves(site: Site, skill: list[Skill]) -> bytes:
         "wind": _pack(recent.wind_speed, _SPEED_UNITS),
         "leads_s": leads_s[worth_drawing],
         "earlier": _pack(site.skill.past_medians_kw(recent.origin)[worth_drawing], _POWER_UNITS / capacity_kw),
+        "skill": skill,
+    }
+    if isinstance(site, Site):
+        curves |= _weather(site)
+    if products := product_views(site.desk):
+        curves["products"] = products
+    return orjson.dumps(curves, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _weather(site: Site) -> dict[str, Any]:
+    recent, weather = site.recent, site.runs.weather
+    nwp = weather.span(recent.origin + 1 - recent.length, recent.length + site.spec.horizon)[..., FIELD["wind_speed"]]
+    has_wind = [not np.isnan(speeds).all() for speeds in weather.values[..., FIELD["wind_speed"]]]
+    return {
         "sources": list(compress(weather.sources, has_wind)),
         "nwp": _pack(nwp[has_wind], _SPEED_UNITS),
         "records": [
@@ -148,9 +164,7 @@ def _curves(site: Site, skill: list[Skill]) -> bytes:
             | {"days": round(each.days, 1), "nrmse": round(each.nrmse, 4), "weight": round(each.weight, 3)}
             for each in site.source_records()
         ],
-        "skill": skill,
     }
-    return orjson.dumps(curves, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def _pack(values: Floats, units: float) -> NDArray[np.int16]:

@@ -85,6 +85,11 @@ def test_it_ends_with_a_scorecard_that_beats_persistence_and_owns_up_to_hindsigh
     assert all(words in without_kafka.stdout for words in ("ENGIE", "Copernicus", "hindsight"))
 
 
+def test_it_shows_the_portfolios_last_day_ahead_issue(without_kafka):
+    assert "issued 27 Jan, 11:30 in Paris" in without_kafka.stdout
+    assert re.search(r"hour ending +04:00 +08:00 .* 00:00 *\n.*\n *median, MW( +\d\.\d){6}", without_kafka.stdout)
+
+
 @pytest.mark.usefixtures("broker")  # which skips where Kafka cannot be had
 def test_through_kafka_with_no_java_on_the_path_the_figures_are_the_same(without_kafka, tmp_path):
     done = piped(tmp_path, "--steps", "3", PATH=str(tmp_path), TMPDIR=str(tmp_path))
@@ -100,6 +105,9 @@ def test_in_a_terminal_it_draws_and_then_serves_until_ctrl_c(tmp_path):
         shown(r"forecast 432 of 432 .*\s+│ +8.2 MW ┤")
         listing = fetch_json(f"{url}/api/sites")
         assert (listing["now"], listing["sites"][0]["data_age_s"]) == ("2015-01-31T00:00:00Z", 0)
+        [portfolio] = listing["portfolios"]
+        detail = fetch_json(f"{url}/api/sites/{portfolio['site']}")
+        assert (len(detail["members"]), len(detail["products"][0]["issue"]["time"])) == (2, 24)
         assert "hindsight" in listing["notice"]
         demo.send_signal(signal.SIGINT)
         assert demo.wait(PATIENCE_S) == 0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from galecast.errors import Reason
 from galecast.messages.forecast import Flag
-from galecast.messages.forecast_schema import ForecastMessage
+from galecast.messages.forecast_schema import ForecastMessage, IssueMessage
 from galecast.messages.inputs import Reading, Schedule, WeatherRun
 from tests.support.sites import decode
 
@@ -13,13 +13,14 @@ REFERENCE = (Path(__file__).parents[3] / "docs" / "messages.md").read_text(encod
 
 
 def test_the_examples_are_valid():
-    reading, schedule, run, vendors, forecast = (
+    reading, schedule, run, vendors, forecast, issue = (
         text.encode() for text in re.findall(r"```json\n(.*?)```", REFERENCE, re.S)
     )
     assert decode("nwp", vendors).power_kw == [38000, 39500]
     parsed = [decode("scada", reading), decode("scada", schedule), decode("nwp", run)]
     assert [type(message) for message in parsed] == [Reading, Schedule, WeatherRun]
     assert ForecastMessage.model_validate_json(forecast).site == "north"
+    assert IssueMessage.model_validate_json(issue).product == "day-ahead"
 
 
 def test_every_flag_reason_and_input_field_is_explained():

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from galecast.engine.site import Site
 from galecast.messages.forecast import Flag
-from galecast.messages.inputs import Reading, WeatherRun
+from galecast.messages.inputs import Reading, Tick, WeatherRun
 from galecast.settings.site import SiteSettings
 from galecast.times import format_time
 from galecast.web.fleet import Fleet
@@ -19,8 +19,9 @@ from tests.support.browser import DESKTOP, PHONE, chromium
 from tests.support.farm import CAPACITY_KW, STEP, synthetic_farm
 from tests.support.kafka_rig import Rig, as_record
 from tests.support.kafka_rig import fleet as fleet_messages
+from tests.support.markets import DAY_AHEAD, Market, hourly_fleet, market_settings, without
 from tests.support.needs import wait_for
-from tests.support.web import MARKUP_NAME, SETTINGS, altered, fetch, running_site, serving
+from tests.support.web import MARKUP_NAME, SETTINGS, altered, fetch, fleet_showing, running_site, serving
 
 PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
@@ -248,3 +249,29 @@ def test_each_source_is_shown_with_its_record_and_weight(visit):
         expect(page.locator("#sources tbody td:nth-child(4)")).to_have_text([f"{r.nrmse:.1%}" for r in records])
         expect(page.locator("#sources tbody td:last-child")).to_have_text([f"{r.weight:.0%}" for r in records])
         expect(page.locator("#wind .legend")).not_to_contain_text(MARKUP_NAME)
+
+
+@pytest.mark.parametrize("device", [DESKTOP, PHONE])
+def test_it_opens_on_the_portfolio_with_its_members_and_its_products(visit, device):
+    products = {MARKUP_NAME: DAY_AHEAD, "evening": {"at": ["18:00"], "span": "1h"}}
+    messages = without(hourly_fleet(1.25), "south", 30)
+    market = Market(market_settings(products=products)).play(messages)
+    market.play([Tick(site="all", time=messages[-1].time)])
+    with serving(fleet_showing(market)) as served:
+        page = visit(served.url, device)
+        expect(page.locator("#name")).to_have_text("all")
+        expect(page.locator("#messages")).to_contain_text("Members estimated")
+        expect(page.locator("#members tbody tr")).to_have_text(
+            [re.compile("south.*33%Estimated"), *[re.compile("33%")] * 2]
+        )
+        expect(page.locator("#products h3")).to_have_text([MARKUP_NAME, "evening"])
+        expect(page.locator("#products figure").first).to_contain_text("96 blocks in Europe/Berlin time")
+        wait_for(lambda: page.evaluate(BLUE_SHARE, ["#products canvas", True]) > 0.02, "the product's fan")
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        with page.expect_download() as download:
+            page.get_by_text("CSV, MWh").first.click()
+        assert len(Path(download.value.path()).read_text().splitlines()) == 97
+        page.locator("#members").get_by_text("north").click()
+        expect(page.locator("#name")).to_have_text("north")
+        expect(page.locator("#members")).to_be_hidden()
+        expect(page.locator("#products canvas")).to_have_count(2)

@@ -19,10 +19,13 @@ _DRIFT_S = 3 * HOUR_S  # over which a drift within the newest step falls to 1/e
 class Anchors:
     """They reach at least a day, since a forecast made in a silence is further from its last reading."""
 
-    def __init__(self, spec: ModelSpec) -> None:
+    def __init__(self, spec: ModelSpec, last: int | None = None) -> None:
+        """With `last` they end at that lead, for a model whose inputs go no further. There are at least two."""
         every = np.unique([spec.steps(60 * minutes) for minutes in _ANCHOR_MINUTES])
         self.leads = every[: np.searchsorted(every, max(spec.horizon, spec.steps(DAY_S))) + 1]
         """In steps."""
+        if last is not None:
+            self.leads = np.append(every[every < max(last, 2)], max(last, 2))
         self.reach = max(int(self.leads[-1]), spec.horizon)
         self.hours = self.leads * spec.step_s / HOUR_S
         self.strides = np.clip(self.leads // _CASES_PER_LEAD, 1, spec.steps(HOUR_S))

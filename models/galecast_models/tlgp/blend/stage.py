@@ -38,10 +38,7 @@ class Blend:
 
     def __init__(self, anchors: Anchors) -> None:
         self._anchors = anchors
-        without_weather = _typical_error(anchors.hours, most=0.22, rise_hours=8)
-        with_weather = _typical_error(anchors.hours, most=0.15, rise_hours=3)
-        with_weather += np.interp(anchors.hours, _GROWTH_HOURS, (0, 1)) * (without_weather - with_weather)
-        self._typical_errors = np.stack((without_weather, with_weather), axis=1)
+        self._typical_errors = typical_errors(anchors)
         centre_prior = dict.fromkeys(BlendInputs._fields, 0.0) | BLEND_PRIOR
         spread_prior = (
             dict.fromkeys(SpreadInputs._fields, 0.0) | SPREAD_PRIOR | {"constant": np.log(self._typical_errors)}
@@ -88,13 +85,21 @@ class Blend:
         return {"centre": self._centre, "spread": self._spread, "quantiles": self._quantiles, "pending": self.pending}
 
     def _learn_centre(self, anchors: NDArray[np.int64], cases: BlendedForecast, power: float) -> None:
-        targets, weights = _centre_targets(cases.summary, power)
+        targets, weights = centre_targets(cases.summary, power)
         self._centre.learn(anchors, cases.summary[:, HAS_WEATHER], cases.blend_inputs, targets, weights)
 
     def _learn_distribution(self, anchors: NDArray[np.int64], cases: BlendedForecast, power: float) -> None:
-        targets, weights = _spread_targets(cases.summary, power, self._typical_errors, anchors)
+        targets, weights = spread_targets(cases.summary, power, self._typical_errors, anchors)
         self._spread.learn(anchors, cases.summary[:, HAS_WEATHER], cases.spread_inputs, targets, weights)
         self._quantiles.learn(anchors, cases.summary, cases.quantiles, power)
+
+
+def typical_errors(anchors: Anchors) -> Floats:
+    """At each anchor, without weather and with it."""
+    without_weather = _typical_error(anchors.hours, most=0.22, rise_hours=8)
+    with_weather = _typical_error(anchors.hours, most=0.15, rise_hours=3)
+    with_weather += np.interp(anchors.hours, _GROWTH_HOURS, (0, 1)) * (without_weather - with_weather)
+    return np.stack((without_weather, with_weather), axis=1)
 
 
 def _typical_error(hours: Floats, *, most: float, rise_hours: float) -> Floats:
@@ -119,7 +124,7 @@ def _summarise(has_weather: Floats, power: float, centres: Floats, log_spreads: 
 
 
 @compiled
-def _centre_targets(summary: Floats, power: float) -> tuple[Floats, Floats]:
+def centre_targets(summary: Floats, power: float) -> tuple[Floats, Floats]:
     """The changes in power, with Huber's weights over the spread: least squares then acts as least absolute error."""
     targets, weights = np.empty(len(summary)), np.empty(len(summary))
     for case, row in enumerate(summary):
@@ -130,13 +135,13 @@ def _centre_targets(summary: Floats, power: float) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _spread_targets(
-    summary: Floats, power: float, typical_errors: Floats, anchors: NDArray[np.int64]
+def spread_targets(
+    summary: Floats, power: float, typical_by_anchor: Floats, anchors: NDArray[np.int64]
 ) -> tuple[Floats, Floats]:
     """The working response of Fisher scoring on a Laplace likelihood. Wide cases lose more, so they weigh more."""
     targets, weights = np.empty(len(summary)), np.empty(len(summary))
     for case, row in enumerate(summary):
-        typical = typical_errors[anchors[case], int(row[HAS_WEATHER])]
+        typical = typical_by_anchor[anchors[case], int(row[HAS_WEATHER])]
         surprise = max(abs(power - row[CENTRE]), LEAST_ERROR * typical) / row[SPREAD]
         targets[case] = np.log(row[SPREAD]) + min(surprise, WILDEST) - 1
         weights[case] = np.sqrt(row[SPREAD] / typical)

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from galecast.backtesting.cases import Cases, Leads
+from galecast.backtesting.products import BlockCases, ProductScores
 from galecast.backtesting.report.charts import Axis, Chart, axis_from_zero
-from galecast.backtesting.scoring import LeadScores
+from galecast.backtesting.scoring import LeadScores, QuantileScores
 from galecast.engine.site import Site
 from galecast.files.series import Integers, ScadaSeries
 from galecast.messages.forecast import Forecast
@@ -18,6 +19,7 @@ from galecast_models.interface import DAY_S, HOUR_S, Floats
 _SHARE = Axis("power, % of capacity", 0, 100, [(at, str(at)) for at in range(0, 101, 25)])
 _COLOURS, _SHADES = 6, 4  # in the style sheet
 _FAN_S = 7 * DAY_S
+_FEWEST_BLOCKS = 60
 _MOST_DOTS = 2500
 _LEAST_IN_BIN = 5
 
@@ -47,6 +49,19 @@ def error_by_lead(models: Mapping[str, Cases]) -> str:
     persistence = np.array([error(lead, first.persistence) for lead in leads])
     hours = np.array(leads) * first.site.step_s / HOUR_S
     x = axis_from_zero("lead, hours", hours[-1], (0.25, 1, 2, 4, 12, 24, 48))
+    return _error_chart(x, hours, persistence, errors)
+
+
+def product_error_by_lead(models: Mapping[str, ProductScores]) -> str:
+    leads = next(iter(models.values())).leads
+    hours = np.array([(lead.after_s + lead.until_s) / 2 for lead in leads]) / HOUR_S
+    errors = {name: np.array([lead.nmae for lead in own.leads]) for name, own in models.items()}
+    persistence = np.array([lead.persistence_nmae for lead in leads])
+    x = axis_from_zero("from the issue to the block's end, hours", hours[-1], (0.25, 1, 2, 4, 12, 24, 48))
+    return _error_chart(x, hours, persistence, errors)
+
+
+def _error_chart(x: Axis, hours: Floats, persistence: Floats, errors: Mapping[str, Floats]) -> str:
     chart = Chart("Error by lead", x, axis_from_zero("MAE, % of capacity", np.nanmax([persistence, *errors.values()])))
     chart.line(hours, persistence, "reference", "persistence")
     for place, (name, values) in enumerate(errors.items()):
@@ -54,13 +69,17 @@ def error_by_lead(models: Mapping[str, Cases]) -> str:
     return chart.html("Persistence repeats the last reading. Lower is better.")
 
 
-def reliability_diagram(leads: Sequence[LeadScores]) -> str:
+def reliability_by_lead(leads: Sequence[LeadScores]) -> str:
+    shown = (leads[index] for index in sorted({0, len(leads) // 2, len(leads) - 1}))
+    return reliability_diagram({f"{format_duration(lead.lead_s)} ahead": lead.quantiles for lead in shown})
+
+
+def reliability_diagram(series: Mapping[str, Sequence[QuantileScores]]) -> str:
     chart = Chart("Reliability", _SHARE._replace(label="quantile, %"), _SHARE._replace(label="outcomes below it, %"))
     chart.line(np.array([0, 100.0]), np.array([0, 100.0]), "reference", "ideal")
-    for place, index in enumerate(sorted({0, len(leads) // 2, len(leads) - 1})):
-        if telling := [(100 * one.probability, one.miss) for one in leads[index].quantiles if one.is_telling]:
+    for place, (name, quantiles) in enumerate(series.items()):
+        if telling := [(100 * one.probability, one.miss) for one in quantiles if one.is_telling]:
             ideal, miss = np.array(telling).T
-            name = f"{format_duration(leads[index].lead_s)} ahead"
             chart.dots(ideal, ideal + miss, f"large c{place}", name)
             chart.line(ideal, ideal + miss, f"c{place}", name)
     return chart.html(
@@ -81,13 +100,29 @@ def fan_chart(cases: Cases, lead: int) -> str:
     quantiles[:, (targets[shown] - steps[0]) // spacing] = percent * cases.quantiles(lead)[:, shown]
     title = f"Forecast {format_duration(lead * step_s)} ahead, and what happened"
     chart = Chart(title, _time_axis(steps[0] * step_s, (last + 1) * step_s), _SHARE, 1000, 260)
-    for out, level in enumerate(reversed(cases.site.levels)):
-        depth = f"d{_SHADES * out // len(cases.site.levels)}"
-        chart.band(steps * 1.0 * step_s, quantiles[out], quantiles[-1 - out], depth, f"{100 * level:g}%")
-    chart.line(steps * 1.0 * step_s, quantiles[len(quantiles) // 2], "c0", "median")
+    _draw_fan(chart, steps * 1.0 * step_s, quantiles, cases.site.levels)
     every = np.arange(steps[0], last + 1)
     chart.line(every * 1.0 * step_s, percent * cases.measured(every), "measured", "measured")
     return chart.html("The last week of the backtest, or all of it if it is shorter.")
+
+
+def product_fan_chart(cases: BlockCases, levels: Sequence[float], capacity_kw: float) -> str:
+    """Each block as its last issue had it."""
+    ends_s, from_the_end = np.unique(cases.ends_s[::-1], return_index=True)
+    shown = (ends_s > ends_s[-1] - _FAN_S) | (np.arange(len(ends_s)) >= len(ends_s) - _FEWEST_BLOCKS)
+    times, rows, percent = ends_s[shown] * 1.0, len(cases.ends_s) - 1 - from_the_end[shown], 100 / capacity_kw
+    chart = Chart(
+        "Issues, and what happened", _time_axis(times[0], max(times[-1], times[0] + HOUR_S)), _SHARE, 1000, 260
+    )
+    _draw_fan(chart, times, percent * cases.quantiles[:, rows], levels)
+    chart.line(times, percent * cases.outcome[rows], "measured", "measured")
+    return chart.html("The last blocks of the backtest, each at its end and from the last issue that had it.")
+
+
+def _draw_fan(chart: Chart, times: Floats, quantiles: Floats, levels: Sequence[float]) -> None:
+    for out, level in enumerate(reversed(levels)):
+        chart.band(times, quantiles[out], quantiles[-1 - out], f"d{_SHADES * out // len(levels)}", f"{100 * level:g}%")
+    chart.line(times, quantiles[len(quantiles) // 2], "c0", "median")
 
 
 def power_curve(cases: Cases, wind: WindSeen, scada: ScadaSeries) -> str:

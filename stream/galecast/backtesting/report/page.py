@@ -8,6 +8,7 @@ import numpy as np
 from rich.table import Table
 
 from galecast.backtesting.cases import Cases
+from galecast.backtesting.products import BlockCases
 from galecast.backtesting.report import figures
 from galecast.backtesting.result import BacktestResult, heading, tables
 from galecast.backtesting.scoring import Scores
@@ -23,12 +24,19 @@ _GLOSSARY = (
     "A quantile's miss is its distance from the diagonal of the reliability diagram, in points. The hourly row pools "
     "each hourly lead up to 24 h. P0.1 and P0.2 are the shares of errors within 10% and 20% of capacity."
 )
+_PRODUCT_GLOSSARY = (
+    "Each case is one block's mean power. MAE is the median's mean error, and RMSE and bias are of the mean. "
+    "Persistence repeats the reading at the origin. Pinball scores the whole distribution: nearer zero is better. "
+    "The worst miss is the largest distance from the diagonal of the reliability diagram, in points."
+)
 
 
-def render_report(result: BacktestResult, cases: Mapping[str, Cases], files: SiteFiles, wind: figures.WindSeen) -> str:
-    """All but the first figure are of the first model."""
+def render_report(
+    result: BacktestResult, cases: Mapping[str, Cases], files: SiteFiles, wind: figures.WindSeen | None
+) -> str:
+    """All but the first figure are of the first model. A portfolio has no `wind`, and so no power curve."""
     (name, first), scores = next(iter(cases.items())), next(iter(result.models.values()))
-    parts = [f"<h1>Backtest of {escape(result.site)}</h1>", f'<p class="note">{escape(heading(result))}</p>']
+    parts = []
     if scores.leads and files.scada:
         scored = [lead for lead in first.leads.headline if not np.isnan(first.outcome(lead)).all()]
         fan_leads = (
@@ -36,13 +44,31 @@ def render_report(result: BacktestResult, cases: Mapping[str, Cases], files: Sit
         )
         charts = [
             figures.error_by_lead(cases),
-            figures.reliability_diagram(scores.leads),
+            figures.reliability_by_lead(scores.leads),
             *(figures.fan_chart(first, lead) for lead in dict.fromkeys(fan_leads)),
-            figures.power_curve(first, wind, files.scada),
+            *([figures.power_curve(first, wind, files.scada)] if wind else []),
             figures.completeness(first),
         ]
         parts += [f"<h2>How {escape(name)} did</h2>", _cards(scores), f'<div class="figures">{"".join(charts)}</div>']
         parts += ["<h2>Scores</h2>", *map(_table, tables(result)), f'<p class="note">{escape(_GLOSSARY)}</p>']
+    return _page(result, parts)
+
+
+def render_product_report(result: BacktestResult, blocks: Mapping[str, BlockCases]) -> str:
+    (name, first), scores = next(iter(blocks.items())), next(iter(result.product_scores.values()))
+    if scores.overall is None:
+        return _page(result, [])
+    charts = [
+        figures.product_error_by_lead(result.product_scores),
+        figures.reliability_diagram({"all blocks": scores.overall.quantiles}),
+        figures.product_fan_chart(first, [band.level for band in scores.overall.intervals], result.capacity_kw),
+    ]
+    parts = [f"<h2>How {escape(name)} did</h2>", f'<div class="figures">{"".join(charts)}</div>', "<h2>Scores</h2>"]
+    return _page(result, [*parts, *map(_table, tables(result)), f'<p class="note">{escape(_PRODUCT_GLOSSARY)}</p>'])
+
+
+def _page(result: BacktestResult, scores: list[str]) -> str:
+    parts = [f"<h1>Backtest of {escape(result.site)}</h1>", f'<p class="note">{escape(heading(result))}</p>', *scores]
     lines = (f'<p class="{"detail" if line[0] == " " else "source"}">{escape(line)}</p>' for line in result.summary)
     parts += ["<h2>Data quality</h2>", f'<div class="panel">{"".join(lines)}</div>']
     style = package_files(__package__).joinpath("report.css").read_text(encoding="utf-8")

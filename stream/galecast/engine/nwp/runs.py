@@ -30,10 +30,11 @@ RunsByIssue: TypeAlias = dict[tuple[str, int], Floats]
 class Runs:
     """Holds each run back until the origin reaches its issue time, so that arriving early changes nothing."""
 
-    def __init__(self, spec: ModelSpec, capacity_kw: float) -> None:
-        self._spec, self._capacity_kw = spec, capacity_kw
+    def __init__(self, spec: ModelSpec, capacity_kw: float, horizon: int | None = None) -> None:
+        """`spec` is the model's. `horizon` is that of the published forecast, if it is shorter."""
+        self._spec, self._capacity_kw, self._horizon = spec, capacity_kw, horizon or spec.horizon
         self._day, self._reach = spec.steps(DAY_S), spec.steps(REACH_S)
-        self._wanted = min(spec.horizon, spec.steps(WANTED_S))
+        self._wanted = spec.steps(WANTED_S)
         self._waiting: RunsByIssue = {}
         self._released: RunsByIssue = {}
         self._repeats = Repeats()
@@ -67,10 +68,15 @@ class Runs:
             self._expires = origin + self._day
             self._repeats.forget_before(self._start * self._spec.step_s - WIDEST_SPACING_S)
 
-    def cover(self, origin: int) -> tuple[int, bool]:
+    def cover(self, origin: int, leads: int | None = None) -> tuple[int, bool]:
         """The issue time of the newest run used over the horizon (0 for none), and whether runs reach far enough."""
+        first, wanted = origin + 1 - self._start, min(leads or self._horizon, self._wanted, self._spec.horizon)
+        return self._newest_issues.item(first), self._issues.item(first + wanted - 1) > 0
+
+    def leads_covered(self, origin: int) -> int:
+        """The furthest of the model's leads that any run reaches."""
         first = origin + 1 - self._start
-        return self._newest_issues.item(first), self._issues.item(first + self._wanted - 1) > 0
+        return int(np.flatnonzero(self._issues[first : first + self._spec.horizon]).max(initial=-1)) + 1
 
     def speed_at(self, step: int) -> float:
         """The sources' mean wind speed, or NaN, from a day before the origin to the end of the horizon."""
@@ -131,7 +137,7 @@ class Runs:
     def _build(self, origin: int) -> None:
         self._start = origin - self._reach
         self.weather, self._issues = self._interpolate()
-        self._newest_issues = sliding_window_view(self._issues, self._spec.horizon).max(axis=1).astype(np.int64)
+        self._newest_issues = sliding_window_view(self._issues, self._horizon).max(axis=1).astype(np.int64)
         speeds = self.weather.span(self._start, len(self._issues))[..., FIELD["wind_speed"]]
         with np.errstate(invalid="ignore"):
             self._speed: Floats = np.nansum(speeds, axis=0) / np.isfinite(speeds).sum(axis=0)

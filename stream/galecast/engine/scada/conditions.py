@@ -24,10 +24,9 @@ class Conditions:
     def __init__(self, settings: SiteSettings) -> None:
         self._spec = spec = settings.spec
         self._capacity_kw = settings.capacity_kw
-        self.ramp_steps = spec.steps(settings.ramp_span.total_seconds())
         self.restrictions = Restrictions(settings)
         self.sensors = Sensors(spec)
-        self.dependence = Dependence(spec, self.ramp_steps)
+        self.dependence = Dependence(spec, spec.steps(settings.ramp_span.total_seconds()))
         self.flags: list[Flag] = []
         """What the origin's reading gave cause for."""
 

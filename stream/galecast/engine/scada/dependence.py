@@ -26,7 +26,7 @@ class Dependence:
     """
 
     def __init__(self, spec: ModelSpec, span: int) -> None:
-        self._spec, self._span = spec, span
+        self._spec, self.span = spec, span
         self._long_lag = spec.steps(LONG_LAG_S)
         self._lags = np.array([1, self._long_lag])
         prior = _correlation(self._lags, PRIOR_MEMORY_S / spec.step_s, PRIOR_SMOOTHNESS)
@@ -68,9 +68,9 @@ class Dependence:
         leads = np.arange(1, self._spec.horizon + 1, dtype=float)
         ends, starts, across = (
             _correlation(lag, self._memory, self._smoothness)
-            for lag in (leads, np.maximum(leads - self._span, 1), np.array(self._span))
+            for lag in (leads, np.maximum(leads - self.span, 1), np.array(self.span))
         )
-        self.across_span: Floats = _given_origin(across, ends, starts) * (leads > self._span)
+        self.across_span: Floats = _given_origin(across, ends, starts) * (leads > self.span)
         """The correlation of each lead's error with that of the lead one span before it."""
 
 

@@ -29,7 +29,8 @@ class Restrictions:
     """Infinity stands for no restriction. Where several apply, the tightest holds."""
 
     def __init__(self, settings: SiteSettings) -> None:
-        self._capacity_kw, self._step_s, self._horizon = settings.capacity_kw, settings.step_s, settings.spec.horizon
+        self._capacity_kw, self._step_s = settings.capacity_kw, settings.step_s
+        self._horizon = settings.reach // settings.step
         self._configured = _rows(settings.schedule)
         self._set_sent(_rows(()), 0.0)
         self._live_step = 0

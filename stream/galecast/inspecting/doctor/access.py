@@ -50,7 +50,7 @@ async def acls(visit: Visit) -> AsyncIterator[Finding]:
         yield Finding("acls", False, "the cluster does not say what may be done with its topics", advice)
     for topic, operations in allowed.items():
         role = roles[topic]
-        if "Read" not in operations and role not in ("forecasts", "rejected", "latest"):
+        if "Read" not in operations and role not in ("forecasts", "rejected", "latest", "portfolios", "products"):
             yield lacking("Read", topic)
         if "Write" not in operations and role not in FEEDS:
             yield lacking("Write", topic, is_error=role != "latest" or role in visit.counts)

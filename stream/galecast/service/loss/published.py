@@ -1,6 +1,6 @@
-"""Finding each site's last published origin in the output topics."""
+"""Finding each site's and portfolio's last published origin in the output topics."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
@@ -17,18 +17,31 @@ from galecast.kafka.connection import Connection
 from galecast.kafka.reader import Ends, open_reader
 from galecast.kafka.topics import partition_of
 from galecast.settings.kafka import Role
+from galecast.settings.loading import Settings
 
 _WINDOW = 2000  # offsets
 
 
-async def last_origins(
-    connection: Connection, ends: Ends, counts: Mapping[Role, int], sites: Collection[str]
+async def published_until(
+    connection: Connection, ends: Ends, counts: Mapping[Role, int], settings: Settings
 ) -> dict[str, float]:
-    """As times in seconds. The latest forecasts cover a site whose own have expired."""
+    """As times in seconds. An issue that the clock forced can be from a later origin than any forecast."""
+    search = partial(_last_origins, connection, ends, counts)
+    origins = await search(["forecasts", "latest"], settings.sites) | await search(["portfolios"], settings.totals)
+    issuers = [asset_id for asset_id, asset in settings.assets.items() if asset.duties and asset.duties.products]
+    for asset_id, origin_s in (await search(["products"], issuers)).items():
+        origins[asset_id] = max(origin_s, origins.get(asset_id, 0))
+    return origins
+
+
+async def _last_origins(
+    connection: Connection, ends: Ends, counts: Mapping[Role, int], roles: Sequence[Role], sites: Collection[str]
+) -> dict[str, float]:
+    """Each role covers those that the ones before it lack, as the latest forecasts do a site whose own have expired."""
     kafka = connection.settings
     origins: dict[str, float] = {}
-    registry, roles = registry_for(kafka), [role for role in counts if role in ("forecasts", "latest")]
-    for role in roles:
+    registry = registry_for(kafka)
+    for role in (role for role in roles if role in counts):
         homes: dict[int, set[bytes]] = {}
         for site_id in set(sites) - origins.keys():
             homes.setdefault(partition_of(site_id.encode(), counts[role]), set()).add(site_id.encode())

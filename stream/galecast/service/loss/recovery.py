@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from galecast.engine.site import Site
+from galecast.engine.assets import Asset
 from galecast.errors import SnapshotError
 from galecast.kafka.connection import Connection, one_try
 from galecast.kafka.outbox import Outbox
 from galecast.kafka.reader import Ends, open_ends
-from galecast.service.loss.published import last_origins
+from galecast.service.loss.published import published_until
 from galecast.service.loss.signs import lost_partitions
 from galecast.service.state import admin
 from galecast.service.state.records import LAYOUT_KEY, layout
@@ -26,7 +26,7 @@ class Recovery(NamedTuple):
 
 
 async def recover(
-    settings: Settings, loaders: Mapping[str, Callable[[], Site]], *, replace: bool = False, accept_loss: bool = False
+    settings: Settings, loaders: Mapping[str, Callable[[], Asset]], *, replace: bool = False, accept_loss: bool = False
 ) -> Recovery:
     """Workers refuse to start until each site that has published has state again, or its loss has been accepted."""
     async with one_try(settings.kafka) as connection, connection.admin() as client, open_ends(connection) as ends:
@@ -34,7 +34,7 @@ async def recover(
         lost = await lost_partitions(connection, client, ends, inputs_of(settings), counts)
         for number in lost:  # an open transaction would hide the end of the forecasts
             await admin.commit(connection, number, Outbox({}))
-        origins = await last_origins(connection, ends, counts, settings.sites if lost else ())
+        origins = await published_until(connection, ends, counts, settings) if lost else {}
         await admin.import_sites(settings, connection, ends, counts, loaders, origins, replace=replace)
         cold = sorted(origins.keys() - await _whole(connection, ends, counts["state"])) if origins else []
         if accept_loss:

@@ -7,7 +7,7 @@ from galecast.engine.state.stored_messages import pack_message, unpack_message
 from galecast.errors import Reason, Rejected
 from galecast.kafka.rerouting import Header
 from galecast.messages.doubts import Doubt, DoubtKind
-from galecast.messages.inputs import Average, Message, Tick
+from galecast.messages.inputs import Average, Contribution, Deadline, Message, Tick
 from galecast.service.intake import Input
 
 _SOURCE = "galecast-source"
@@ -28,7 +28,7 @@ def read_routed(record: Input) -> Input:
     """The record with its message, and in the place of the plant's record if it came from one."""
     try:
         message = unpack_message(record.value or b"")
-        if isinstance(message, Tick | Average):
+        if isinstance(message, Tick | Average | Deadline | Contribution):
             raise ValueError("only a site makes these")
         record = record._replace(value=(record.value or b"").partition(b" ")[2], decoded=Decoded(message))
         if (header := dict(record.headers).get(_SOURCE)) is None:

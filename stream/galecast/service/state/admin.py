@@ -9,7 +9,7 @@ from functools import partial
 from itertools import count
 from typing import NamedTuple
 
-from galecast.engine.site import Site
+from galecast.engine.assets import Asset
 from galecast.engine.state import snapshot
 from galecast.engine.state.stored_messages import unpack_message
 from galecast.errors import InputError, SnapshotError
@@ -18,7 +18,7 @@ from galecast.kafka.outbox import Outbox, Record
 from galecast.kafka.reader import Ends, open_ends
 from galecast.kafka.topics import existing_counts, partition_of
 from galecast.kafka.transactions import open_writer
-from galecast.messages.inputs import Reading, Tick
+from galecast.messages.inputs import Contribution, Reading, Tick
 from galecast.service.state.records import Base, StoredSite, base_records, read_held, whole_or_refused
 from galecast.service.state.restore import base_of, engine_settings, read_state, replay
 from galecast.service.topic_checks import prepare_topics
@@ -59,14 +59,14 @@ async def newest_time_s(settings: Settings, site_id: str) -> float | None:
         return None
     with whole_or_refused():
         messages = [unpack_message(entry.packed) for entry in saved.journal]
-    times = [message.time for message in messages if isinstance(message, Reading | Tick)]
+    times = [message.time for message in messages if isinstance(message, Reading | Tick | Contribution)]
     if saved.base.snapshot and (origin := snapshot.unpack(saved.base.snapshot)[0]["origin"]):
         times.append(datetime.fromisoformat(origin))
     return max(times).timestamp() if times else None
 
 
 def listing(settings: Settings, number: int, stored: StoredSite) -> Listing:
-    origin, length, problem = None, 0, None if stored.id in settings.sites else "not in the settings"
+    origin, length, problem = None, 0, None if stored.id in settings.assets else "not in the settings"
     try:
         if saved := stored.read():
             base, journal = saved.base, saved.journal
@@ -87,7 +87,7 @@ async def import_sites(
     connection: Connection,
     ends: Ends,
     counts: Mapping[Role, int],
-    loaders: Mapping[str, Callable[[], Site]],
+    loaders: Mapping[str, Callable[[], Asset]],
     published_until_s: Mapping[str, float],
     *,
     replace: bool,
@@ -110,7 +110,7 @@ async def start_afresh(
     published_until_s: Mapping[str, float],
 ) -> None:
     def records(stored: StoredSite) -> Iterable[Record]:
-        base = Base(engine_settings(settings.sites[stored.id]), by_hand=True)
+        base = Base(engine_settings(settings.assets[stored.id]), by_hand=True)
         return _new_base(stored, base._replace(published_until_s=published_until_s[stored.id]))
 
     changes = dict.fromkeys(published_until_s, records)
@@ -121,8 +121,8 @@ async def reset_site(settings: Settings, site_id: str) -> None:
     """The site starts from nothing, and then takes its held messages. One that the settings lack is deleted."""
 
     def records(stored: StoredSite) -> Iterable[Record]:
-        if site_id in settings.sites:
-            return _new_base(stored, Base(engine_settings(settings.sites[site_id]), by_hand=True))
+        if site_id in settings.assets:
+            return _new_base(stored, Base(engine_settings(settings.assets[site_id]), by_hand=True))
         if not stored.keys:
             raise InputError(f"there is no site {site_id!r} in the settings or in {settings.kafka.topic('state')}")
         return [(key, None) for key in sorted(stored.keys)]
@@ -171,7 +171,7 @@ async def _rewrite(
             records = await asyncio.to_thread(changes[site_id], stored.pop(site_id, StoredSite(site_id)))
             outbox.add_state(number, records)
             outbox.add("status", site_id.encode(), None)
-            if site_id not in settings.sites:
+            if site_id not in settings.assets:
                 outbox.add("latest", site_id.encode(), None)
         await commit(connection, number, outbox)
 

@@ -1,22 +1,25 @@
-"""A site together with the records that would bring it back."""
+"""A site or a portfolio, together with the records that would bring it back."""
 
 import zlib
 from collections.abc import Iterator
 from typing import Self
 
+from galecast.engine.assets import Asset
 from galecast.engine.site import Site
 from galecast.kafka.outbox import Record
 from galecast.service.state.records import CHUNK_BYTES, Base, Entry, Saved, base_records, journal_record, open_record
 from galecast.service.state.restore import base_of, engine_settings, replay, under
+from galecast.settings.portfolios import TotalSettings
 from galecast.settings.site import SiteSettings
 
 MAX_JOURNAL_BYTES = 512 * 1024  # bounds a restore where many messages come between steps
+_JOURNAL_PER_SNAPSHOT = 4  # a portfolio's snapshot grows with its members and its backlog, and so may its journal
 
 
 class JournalledSite:
     """Keeps the messages since the site's last snapshot, and decides when the next is due."""
 
-    def __init__(self, site: Site, snapshot_every_s: int) -> None:
+    def __init__(self, site: Asset, snapshot_every_s: int) -> None:
         self.site = site
         self.live = False
         """Whether its readings come in real time, so that a missing one is a silence."""
@@ -28,11 +31,11 @@ class JournalledSite:
         self._has_base = False
         self._base_is_outdated = False
         self._written = 0
-        self._bytes = 0
+        self._bytes = self._snapshot_bytes = 0
         self._unwritten: list[Entry] = []
 
     @classmethod
-    def restore(cls, site_id: str, settings: SiteSettings, every_s: int, saved: Saved) -> Self:
+    def restore(cls, site_id: str, settings: SiteSettings | TotalSettings, every_s: int, saved: Saved) -> Self:
         site, journal = replay(site_id, saved), saved.journal
         changed = engine_settings(site.settings) != engine_settings(settings)
         self = cls(under(settings, site) if changed else site, every_s)
@@ -41,11 +44,13 @@ class JournalledSite:
         # One journal never mixes two sets of settings: the next thing written is a snapshot.
         self._base_is_outdated = changed
         self._written, self._bytes = len(journal), sum(len(entry.packed) for entry in journal)
+        self._snapshot_bytes = len(saved.base.snapshot)
         return self
 
     @property
     def snapshot_due(self) -> bool:
-        return self._base_is_outdated or self._bytes > MAX_JOURNAL_BYTES
+        room = 0 if isinstance(self.site, Site) else _JOURNAL_PER_SNAPSHOT * self._snapshot_bytes
+        return self._base_is_outdated or self._bytes > MAX_JOURNAL_BYTES + room
 
     def note(self, packed: bytes) -> None:
         """Record a message that the site has accepted, as `pack_message` wrote it."""
@@ -58,10 +63,13 @@ class JournalledSite:
     def records(self) -> Iterator[Record]:
         """What brings the state topic up to date with the messages noted and the samples gathered."""
         site, entries, self._unwritten = self.site, self._unwritten, []
-        gathered = [open_record(site.id, self.live, samples)] if (samples := site.samples.save()) else []
+        samples = site.samples.save() if isinstance(site, Site) else b""
+        gathered = [open_record(site.id, self.live, samples)] if samples else []
         # A snapshot holds the samples too, and can be of any size.
         if self.snapshot_due or any(len(value or b"") > CHUNK_BYTES for _, value in gathered):
-            yield from base_records(site.id, base_of(site, live=self.live, published_until_s=self.published_until_s))
+            base = base_of(site, live=self.live, published_until_s=self.published_until_s)
+            yield from base_records(site.id, base)
+            self._snapshot_bytes = len(base.snapshot)
             self._has_base, self._base_is_outdated, self._written, self._bytes = True, False, 0, 0
             return
         if not self._has_base:

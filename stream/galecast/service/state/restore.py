@@ -10,6 +10,7 @@ from typing import Any
 from aiokafka import TopicPartition
 from pydantic import ValidationError
 
+from galecast.engine.assets import Asset, open_asset
 from galecast.engine.site import Site
 from galecast.engine.state.stored_messages import unpack_message
 from galecast.errors import InputError, Rejected, SnapshotError
@@ -27,6 +28,7 @@ from galecast.service.state.records import (
     site_of,
     whole_or_refused,
 )
+from galecast.settings.portfolios import TotalSettings
 from galecast.settings.site import PLACE_KEYS, SiteSettings
 
 
@@ -93,7 +95,7 @@ def state_partition(connection: Connection, number: int) -> TopicPartition:
     return TopicPartition(connection.settings.topic("state"), number)
 
 
-def engine_settings(settings: SiteSettings) -> dict[str, Any]:
+def engine_settings(settings: SiteSettings | TotalSettings) -> dict[str, Any]:
     """All that shapes a site's state, defaults included, as the JSON values that would set it."""
     values = settings.model_dump(exclude={"scada_file", "nwp_file", *PLACE_KEYS})
     return dict(json.loads(json.dumps(values, default=_as_text)))
@@ -103,7 +105,7 @@ def _as_text(value: object) -> str:
     return f"{value.total_seconds():.8g}s" if isinstance(value, timedelta) else str(value)
 
 
-def base_of(site: Site, *, live: bool, by_hand: bool = False, published_until_s: float | None = None) -> Base:
+def base_of(site: Asset, *, live: bool, by_hand: bool = False, published_until_s: float | None = None) -> Base:
     """With a snapshot of the site as it is now."""
     forecast = replace(site.latest, scenarios_kw=None).to_json().decode() if site.latest else None
     if published_until_s and site.origin and site.origin.timestamp() >= published_until_s:
@@ -111,20 +113,20 @@ def base_of(site: Site, *, live: bool, by_hand: bool = False, published_until_s:
     return Base(engine_settings(site.settings), site.save(), live, by_hand, forecast, published_until_s)
 
 
-def under(settings: SiteSettings, site: Site) -> Site:
+def under(settings: SiteSettings | TotalSettings, site: Asset) -> Asset:
     """The site under other settings. Its newest forecast stands, if that still has the same leads."""
-    changed = Site.restore(site.id, settings, site.save())
+    changed = open_asset(site.id, settings, site.save())
     if (changed.spec.step_s, changed.spec.horizon) == (site.spec.step_s, site.spec.horizon):
         changed.latest = site.latest
     return changed
 
 
-def replay(site_id: str, saved: Saved) -> Site:
+def replay(site_id: str, saved: Saved) -> Asset:
     """The site as it was at its last commit, under the settings that it had then."""
     base = saved.base
     try:
-        settings = SiteSettings.model_validate(base.settings)
-        site = Site.restore(site_id, settings, base.snapshot) if base.snapshot else Site(site_id, settings)
+        settings = (TotalSettings if "members" in base.settings else SiteSettings).model_validate(base.settings)
+        site = open_asset(site_id, settings, base.snapshot)
     except ValidationError as error:
         names = ", ".join(".".join(map(str, problem["loc"])) for problem in error.errors())
         raise SnapshotError(f"the state was saved under settings that this release lacks ({names})") from None
@@ -133,7 +135,7 @@ def replay(site_id: str, saved: Saved) -> Site:
     with whole_or_refused():
         messages = [unpack_message(entry.packed) for entry in saved.journal]
         site.latest = read_forecast(base.forecast) if base.forecast else None
-        if saved.samples is not None:
+        if saved.samples is not None and isinstance(site, Site):
             site.samples.restore(saved.samples)
     for message in messages:
         with suppress(Rejected):  # by a later release with stricter rules

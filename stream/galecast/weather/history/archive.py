@@ -25,7 +25,7 @@ class ModelArchive:
         self.model = model
         self.runs: dict[int, Hourly] = {}
         """By initialisation."""
-        self._place, self._horizon, self._height_m = place, site.horizon, model.height_for(site.hub_height_m)
+        self._place, self._horizon, self._height_m = place, site.reach, model.height_for(site.hub_height_m)
         self._first_s, self._last_s = first_s, last_s
         every_s = model.run_every_s
         # It takes a day of runs for their previous-day values to cover every hour.

@@ -45,8 +45,8 @@ def wants_of(model: WeatherModel, sites: Mapping[str, SiteSettings]) -> list[Wan
             site_id,
             place,
             model.height_for(site.hub_height_m),
-            queries.run_days(model, site.horizon),
-            model.reach_s(site.horizon),
+            queries.run_days(model, site.reach),
+            model.reach_s(site.reach),
         )
         for site_id, site in sites.items()
         if (place := Place.of(site)) is not None

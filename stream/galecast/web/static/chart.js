@@ -78,6 +78,7 @@ export class Chart {
   }
 
   #markOrigin({ ctx, bbox, valToPos }) {
+    if (this.#content.origin < this.#content.times[0]) return;
     ctx.save();
     ctx.fillStyle = colour("quiet");
     ctx.fillRect(Math.round(valToPos(this.#content.origin, "x", true)), bbox.top, devicePixelRatio, bbox.height);

@@ -41,6 +41,30 @@ export function earlierChart(detail, { lead_s, median_kw }) {
   return { ...timeline(detail, { ahead: 0 }), ...powerScale(detail.forecast), lines, bands: [] };
 }
 
+// Each block is drawn flat, from its start to its end. A gap between two blocks breaks the lines.
+export function productChart({ issue, measured_kw, earlier }) {
+  const blocks = [
+    ...earlier.map((block) => ({ ...block, earlier_kw: block.median_kw })),
+    ...issue.time.map((time, place) => ({ time, duration_s: issue.duration_s[place], measured_kw: measured_kw[place], place })),
+  ];
+  const points = blocks.flatMap((block, index) => {
+    const [start, end] = [seconds(block.time) - block.duration_s, seconds(block.time)];
+    const follows = !index || seconds(blocks[index - 1].time) === start;
+    return [...(follows ? [] : [[start, {}]]), [start + 1, block], [end, block]];
+  });
+  const each = (value) => points.map(([, block]) => value(block) ?? null);
+  const issued = (series) => each(({ place }) => series[place]);
+  const lines = [
+    { label: "Median", colour: "forecast", width: 2.25, values: issued(issue.median_kw) },
+    ...(earlier.length ? [{ label: "Median, earlier issues", colour: "earlier", values: each((block) => block.earlier_kw) }] : []),
+    measured(each((block) => block.measured_kw)),
+  ];
+  const bands = issue.intervals
+    .map((band) => ({ label: level(band.level), colour: "forecast", lower: issued(band.lower_kw), upper: issued(band.upper_kw) }))
+    .reverse();
+  return { origin: seconds(issue.origin), times: points.map(([time]) => time), ...powerScale(issue), lines, bands };
+}
+
 export function windChart(detail) {
   const { forecast, curves } = detail;
   const models = curves.nwp.map(({ source, wind_speed }, index) => ({

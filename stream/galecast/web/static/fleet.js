@@ -1,4 +1,4 @@
-// The fleet table: its filters, rows and pages.
+// The fleet's tables: their filters, rows and pages.
 
 import { element, fill, find, say } from "./dom.js";
 import { age, count, powerUnit } from "./format.js";
@@ -9,7 +9,8 @@ const FEW_SITES = 4; // these fit above the site, and need no filters
 
 export class FleetTable {
   #query = { search: "", state: "", offset: 0 };
-  #rows = new Map();
+  #sites = new Rows(find("#rows tbody"));
+  #portfolios = new Rows(find("#portfolios tbody"));
   #buttons = new Map();
 
   constructor(refresh) {
@@ -33,7 +34,7 @@ export class FleetTable {
     return `api/sites?${new URLSearchParams({ ...this.#query, limit: PAGE_ROWS })}`;
   }
 
-  show({ states, sites, total, offset }, current) {
+  show({ states, sites, portfolios, total, offset }, current) {
     const size = Object.values(states).reduce((sum, number) => sum + number);
     document.body.classList.toggle("few", size <= FEW_SITES);
     for (const [state, button] of this.#buttons) {
@@ -41,17 +42,28 @@ export class FleetTable {
       say(button, states[state] || pressed ? `${count(states[state])} ${STATES[state].name}` : "");
       button.setAttribute("aria-pressed", pressed);
     }
-    this.#showRows(sites, current);
+    this.#sites.show(sites, current);
+    this.#portfolios.show(portfolios, current);
+    find("#portfolios").hidden = !portfolios.length;
     say(find("#no-sites"), sites.length ? "" : size ? "No site matches." : "The settings have no site.");
     find("#pager").hidden = total <= PAGE_ROWS && !offset;
     find("#previous").disabled = !offset;
     find("#next").disabled = offset + PAGE_ROWS >= total;
     fill(find("#range"), sites.length ? `${count(offset + 1)}–${count(offset + sites.length)} of ${count(total)}` : "");
   }
+}
 
-  // Rows outlive updates, so that a click or the keyboard's focus is not lost to one.
-  #showRows(sites, current) {
-    const body = find("#rows tbody");
+// Rows outlive updates, so that a click or the keyboard's focus is not lost to one.
+class Rows {
+  #body;
+  #rows = new Map();
+
+  constructor(body) {
+    this.#body = body;
+  }
+
+  show(sites, current) {
+    const body = this.#body;
     this.#rows = new Map(sites.map(({ site }) => [site, this.#rows.get(site) ?? newRow(site)]));
     const kept = new Set(this.#rows.values());
     for (const row of [...body.children]) if (!kept.has(row)) row.remove();

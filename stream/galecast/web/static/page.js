@@ -33,8 +33,9 @@ async function get(address, { orNull = false } = {}) {
 
 async function ask() {
   const listing = await get(fleet.address);
-  // With none chosen, the worst is shown, and then stays: the panel must not change site under a reader's eyes.
-  const site = chosenSite() || last?.site || listing.sites[0]?.site;
+  // With none chosen, the first portfolio or else the worst site is shown, and then stays:
+  // the panel must not change under a reader's eyes.
+  const site = chosenSite() || last?.site || (listing.portfolios[0] ?? listing.sites[0])?.site;
   const detail = site && (await get(`api/sites/${encodeURIComponent(site)}`, { orNull: true }));
   return { listing, site, detail, at: Date.now() / 1000 };
 }

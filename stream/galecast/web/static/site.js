@@ -1,9 +1,11 @@
-// One site: its messages, headline figures, charts and skill.
+// One site or portfolio: its messages, headline figures, charts and skill.
 
 import { Chart } from "./chart.js";
 import { earlierChart, fanChart, riskChart, windChart } from "./curves.js";
 import { element, fill, find } from "./dom.js";
 import { MISSING, age, count, duration, level, percent, powerUnit, seconds } from "./format.js";
+import { showMembers } from "./members.js";
+import { ProductCards } from "./products.js";
 import { FLAGS, STATES, WARNINGS } from "./words.js";
 
 const HOUR_S = 3600;
@@ -18,6 +20,7 @@ export class SitePanel {
   #charts = Object.entries({ fan: fanChart, earlier: earlierChart, wind: windChart, risk: riskChart }).map(
     ([id, content]) => [new Chart(find(`#${id} .chart`)), content],
   );
+  #products = new ProductCards();
   #leadS = 4 * HOUR_S;
 
   constructor(draw) {
@@ -32,6 +35,7 @@ export class SitePanel {
     find("#site").hidden = false;
     find("#site").classList.toggle("waiting", !detail?.forecast);
     find("#site").classList.toggle("stale", detail?.state === "stale");
+    find("#site").classList.toggle("portfolio", Boolean(detail?.members));
     fill(find("#name"), site);
     find("#state").dataset.state = detail?.state ?? "";
     fill(find("#state"), detail ? STATES[detail.state].name : "Unknown");
@@ -44,6 +48,8 @@ export class SitePanel {
     fill(find("#figures"), ...figures(detail, clock));
     const earlier = this.#chooseEarlier(detail.curves.earlier);
     for (const [chart, content] of this.#charts) chart.show({ clock, ...content(detail, earlier) });
+    showMembers(detail);
+    this.#products.show(site, detail.products, clock);
     showSkill(detail);
     showSources(detail);
   }
@@ -56,11 +62,12 @@ export class SitePanel {
   }
 }
 
-function facts({ forecast, capacity_kw }, clock) {
+function facts({ forecast, capacity_kw, members }, clock) {
   const capacity = `Capacity ${powerUnit(capacity_kw).text(capacity_kw)}`;
   if (!forecast) return capacity;
   const weather = forecast.nwp_issued_at && `Weather issued ${clock.weekday(seconds(forecast.nwp_issued_at))}`;
-  return [`Forecast from ${clock.full(seconds(forecast.origin))}`, weather, capacity, `Model ${forecast.model}`]
+  const model = members ? `${count(members.length)} ${members.length > 1 ? "sites" : "site"}` : `Model ${forecast.model}`;
+  return [`Forecast from ${clock.full(seconds(forecast.origin))}`, weather, capacity, model]
     .filter(Boolean)
     .join(" · ");
 }

@@ -18,6 +18,7 @@ export const FLAGS = {
   scada_missing: ["degraded", "Reading missing", "The latest step has no measured power."],
   scada_stuck: ["degraded", "Sensor looks stuck", "The measured power is not believed, and is not learnt from."],
   turbines_missing: ["degraded", "Turbines not reporting", "Their power is estimated from the others'."],
+  members_estimated: ["degraded", "Members estimated", "Some sites had no reading in time, so their forecasts stand in."],
   curtailed: ["flagged", "Curtailed", "The site is being held below what the wind allows."],
   fallback: ["degraded", "Simple forecast", "The model could not forecast, so this rests on recent power alone."],
 };

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from galecast.backtesting.api import backtest
-from galecast.backtesting.report.figures import reliability_diagram
+from galecast.backtesting.report.figures import reliability_by_lead
 from galecast.backtesting.scoring import QuantileScores
 from tests.support.browser import PHONE, chromium
 from tests.support.exports import lines, wall_clock
@@ -57,7 +57,7 @@ def test_a_dull_or_tiny_file_still_gives_a_report(tmp_path, horizon, count, powe
 def test_the_reliability_diagram_plots_each_miss_that_has_enough_cases(farm):
     lead = backtest(**farm.paths, models="persistence", every="1h").models["persistence"].leads[0]
     quantiles = (QuantileScores(0.1, 600, 20.0), QuantileScores(0.5, 3, 50.0), QuantileScores(0.9, 600, 0.0))
-    drawn = reliability_diagram([replace(lead, quantiles=quantiles)])
+    drawn = reliability_by_lead([replace(lead, quantiles=quantiles)])
     (left, bottom), (right, top) = points(drawn, "line reference")
     shares = [((x - left) / (right - left), (y - bottom) / (top - bottom)) for x, y in points(drawn, "line c0")]
     np.testing.assert_allclose(shares, [(0.1, 0.3), (0.9, 0.9)], atol=0.005)

@@ -198,7 +198,7 @@ def test_an_avro_forecast_says_what_the_json_does(registry, more):
     forecast = [made for message in synthetic_farm(days=0.1) for made in site.apply(message)][-1]
     written = AvroForecasts(registry.add("f-value", forecast_schema()))(forecast)
     reader = AvroDeserializer(SchemaRegistryClient({"url": registry.url}), conf={"subject.name.strategy.type": "TOPIC"})
-    expected = {"possible": None, "scenarios_kw": None} | json.loads(forecast.to_json())
+    expected = {"possible": None, "scenarios_kw": None, "estimated": None} | json.loads(forecast.to_json())
     expected |= {"origin": forecast.origin, "nwp_issued_at": forecast.nwp_issued_at}
     assert reader(written, SerializationContext("f", MessageField.VALUE)) == expected
     assert (expected["possible"] is None) == (not more)

@@ -9,7 +9,8 @@ from galecast.engine.site import Site
 from galecast.engine.state import snapshot
 from galecast.errors import Rejected, SnapshotError
 from galecast.messages.inputs import Reading, WeatherRun
-from galecast.settings.site import MAX_INTERVAL_VALUES, MAX_LEVELS, MAX_SCENARIO_VALUES, MAX_TURBINES, SiteSettings
+from galecast.settings.asset import MAX_INTERVAL_VALUES, MAX_LEVELS
+from galecast.settings.site import MAX_SCENARIO_VALUES, MAX_TURBINES, SiteSettings
 from galecast_models.registry import MODEL_NAMES
 from tests.support.farm import CAPACITY_KW, HOUR, START, STEP, synthetic_farm
 from tests.support.sites import at, learnt, new_site, play, read, send

@@ -1,0 +1,1 @@
+"""Portfolios and products: their accuracy, and the cost of a large portfolio."""

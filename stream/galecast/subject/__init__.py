@@ -1,0 +1,1 @@
+"""What `backtest` and `feed` are about: a site or a portfolio, with its files."""
