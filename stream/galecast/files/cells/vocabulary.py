@@ -69,10 +69,10 @@ TURBINE_NAME = re.compile(r"(wtg|wt|wec|wea|t|tb|e|turbine|turb) \d+")
 SAYS_TURBINE = re.compile(r"turb|\b(wtg|wt|wec|wea|eolienne|aerogenerador)|风机")
 REGION_COLUMN = re.compile(
     r"((price|bidding|control|load|dispatch|map) ?)?"
-    r"(region|area|zon[ea]|country|state|province|bzn|ba|respondent|tso|subsystem|gebiet|regelzone|land|pays|pais)"
-    r"( ?(id|name|code))?"
+    r"(region|area|zon[ea]|country|state|province|bzn|ba|respondent|tso|subsystem|gebiet|regelzone|land|pays|pais"
+    r"|(wind ?)?(farm|park)|parc|parque|site(?= ?name))( ?(id|name|code))?"
 )
-REGION_NAME = re.compile(r"(bzn )?(dk|se|no|nsw|vic|qld|sa|tas|zone|zona|region|area) \d+")
+REGION_NAME = re.compile(r"(bzn )?(dk|se|no|nsw|vic|qld|sa|tas|zone|zona|region|area|(wind ?)?(farm|park)) \d+")
 SIGNAL_COLUMN = re.compile(
     r"((data|measuring) )?(signal|tag|variable|var|parameter|param|metric|channel|measure(ment)?|point|sensor|series|"
     r"item|attribute|field|kpi|messgro(ss|ß)e|kanal|name)( ?(id|name|path|code))?"

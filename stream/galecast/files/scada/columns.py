@@ -9,7 +9,7 @@ from galecast.files.cells import fuels, vocabulary
 from galecast.files.cells.numbers import is_number
 from galecast.files.cells.vocabulary import ROLES, words_of
 from galecast.files.formats.table import Heading, Table
-from galecast.files.scada.fuel_columns import WIND_AS_FUEL, is_no_speed, other_fuels
+from galecast.files.scada.fuel_columns import WIND_AS_FUEL, is_generation, is_no_speed, other_fuels
 from galecast.files.scada.merit import merit_of, plain_words, rank, strange_words, unbeaten
 from galecast.settings.site import SiteSettings
 
@@ -65,20 +65,24 @@ def find_turbine_column(table: Table, site: SiteSettings, taken: Collection[Head
 
 def power_columns(free: list[Heading], site: SiteSettings, row_a_turbine: bool) -> list[list[Heading]]:
     """The choices that the names leave open. Each is one column, or one for each turbine."""
-    fuel_count = len(other_fuels(free))
+    others = other_fuels(free)
+    fuel_count, fuels_have_units = len(others), any(heading.unit for heading in others)
     ranked = rank([heading for heading in free if not fuels.names_other_fuel(heading.name)], _POWER, site)
     winds = rank([heading for heading in free if fuels.names_wind(heading.name)], WIND_AS_FUEL, site)
     winds = [h for h in winds if fuel_count > 1 or len(strange_words(h, WIND_AS_FUEL)) <= 2]
     named = [heading for heading in ranked if (merit := merit_of(heading, _POWER)) and merit.fits]
+    if fuel_count == 1 and fuels_have_units:  # it may be a farm's name, such as Sun Valley, beside its wind speed
+        winds = [heading for heading in winds if is_no_speed(heading) or heading in named]
     if winds and fuel_count:
         # Beside a plain Power, a Wind that stays low may be its speed.
         plain = [h for h in named[:1] if h not in winds and not strange_words(h, _POWER) and not is_no_speed(winds[0])]
         return [[heading] for heading in (*unbeaten(winds, WIND_AS_FUEL), *plain)]
-    if fuel_count > 1:
+    if fuel_count > 1 and (fuels_have_units or not rank(free, _SPEED, site)):  # a turbine logs the sun's angles too
         return []
     if not row_a_turbine and len(each := _column_a_turbine(free, ranked, site.turbines)) > 1:
         return [each]
-    if winds and is_no_speed(winds[0]) and all("total" in h.words and h not in winds for h in named):
+    beside_totals = all("total" in heading.words and heading not in winds for heading in named)
+    if winds and (is_no_speed(winds[0]) if beside_totals else is_generation(winds[0]) and winds[0] not in named):
         return [[heading] for heading in (*unbeaten(winds, WIND_AS_FUEL), *named[:1])]
     return [[heading] for heading in unbeaten(ranked, _POWER) or _lone_values(free, winds, site)]
 
@@ -102,6 +106,12 @@ def could_be_power(heading: Heading) -> bool:
     )
     is_ruled_out = set(heading.words) & (vocabulary.NOT_MEASURED | _POWER.never) or fuels.names_other_fuel(name)
     return not (is_other or is_ruled_out) and (heading.unit is None or heading.unit.quantity in _POWER.quantities)
+
+
+def doubtful_power(free: list[Heading]) -> list[Heading]:
+    """Those in a unit of power that only a fuel or a load in the name rules out, as in Sun Valley or Generator load."""
+    never = vocabulary.NOT_MEASURED | (_POWER.never - {"load"})
+    return [h for h in free if h.unit and h.unit.quantity in _POWER.quantities and not never & set(h.words)]
 
 
 def listed_turbine(text: str, turbines: Iterable[str]) -> str | None:

@@ -12,6 +12,7 @@ from galecast.files.formats.table import Heading, Table
 from galecast.files.scada.columns import (
     SECTION,
     could_be_power,
+    doubtful_power,
     named_columns,
     power_columns,
     speed_columns,
@@ -23,6 +24,7 @@ from galecast_models.interface import HOUR_S, Floats
 
 # All assumed.
 _UNRELATED, _RELATED = 0.25, 0.6  # rank correlations with wind. A curtailed farm still has more than the first
+_CLOSE = 0.9  # the correlation that outweighs a name
 _FEWEST_ROWS, _MOST_ROWS = 48, 5000  # to correlate
 _LEAST_WIND_RANGE = 3  # m/s
 _MOST_OUTSIDE, _LEAST_PEAK = 0.1, 0.02  # of the rows, and of capacity
@@ -44,6 +46,9 @@ class Evidence:
         choices = power_columns(self._free, self._site, row_a_turbine)
         if len(choices) == 1:
             return choices[0]
+        if not choices and len(clear := self._plausible(doubtful_power(self._free)[:_MOST_COLUMNS], _CLOSE)) == 1:
+            self._account.note(f"{clear[0]} is taken for power in spite of its name, as it follows the wind closely")
+            return clear
         if not choices:
             found = "has columns for fuels, and none is named wind"
             found = found if len(other_fuels(self._free)) > 1 else "has no column that looks like power"

@@ -59,7 +59,7 @@ class ScadaFile:
         used += [heading for channel in self._channels for heading in channel.headings.values()]
         labels = label_columns(table, used, settings)
         self._extract = Extract(table, [*used, *labels], settings, account)
-        self._turbine = settle_labels(self._extract, self.time.headings, labels, turbine)
+        self._turbine = settle_labels(self._extract, self.time.headings, labels, turbine, bool(settings.turbine))
         self._whole_file = _turbine_of_file(table, site)
         self.timeline = Timeline(self._extract, self.time, settings)
         if not self._channels:

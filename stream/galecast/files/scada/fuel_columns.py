@@ -34,5 +34,14 @@ def is_no_speed(heading: Heading) -> bool:
     """Of a column that is named after wind: by its unit, or else by its first values."""
     if heading.unit:
         return heading.unit.quantity != "speed"
+    return _often_exceeds(heading, 2 * FASTEST_WIND)  # its unit may be km/h
+
+
+def is_generation(heading: Heading) -> bool:
+    """Of a column that is named after wind: it can be neither its speed nor its direction."""
+    return heading.unit.quantity in _POWER.quantities if heading.unit else _often_exceeds(heading, 360)
+
+
+def _often_exceeds(heading: Heading, limit: float) -> bool:
     values = [value for value in numbers_in(heading.sample).tolist() if value < OVERFLOW and not is_suspect(value)]
-    return sum(value > 2 * FASTEST_WIND for value in values) > len(values) / 10  # its unit may be km/h
+    return sum(value > limit for value in values) > len(values) / 10

@@ -34,11 +34,13 @@ def label_columns(table: Table, taken: Collection[Heading], settings: TableSetti
 
 
 def settle_labels(
-    extract: Extract, times: Sequence[Heading], labels: list[Heading], turbine: Heading | None
+    extract: Extract, times: Sequence[Heading], labels: list[Heading], turbine: Heading | None, is_turbine_set: bool
 ) -> Heading | None:
     """Keep the rows of wind alone, ask which of several regions is meant, and give the column of turbines."""
     if labels and _count(extract, times) * _REPEATED > len(extract.places):
         labels = [heading for heading in labels if _FUEL_COLUMN.search(" ".join(heading.words))]
+    if turbine and not is_turbine_set and _mixes_fuels(extract.cells(turbine)):  # as a column called Asset may
+        labels, turbine = [turbine, *labels], None
     has_fuels = False  # if so, what is left is power stations
     for heading in labels:
         names = distinct_labels(extract.cells(heading))
@@ -84,6 +86,11 @@ def _are_fuels(heading: Heading, names: list[str]) -> bool:
     if _FUEL_COLUMN.search(" ".join(heading.words)):
         return len(names) > 1 or any(map(names_other_fuel, names))
     return len(names) > 1 and any(map(names_other_fuel, names))
+
+
+def _mixes_fuels(cells: list[str]) -> bool:
+    names = distinct_labels(cells)
+    return any(map(names_wind, names)) and any(map(names_other_fuel, names))
 
 
 def _names_regions(heading: Heading) -> bool:

@@ -24,7 +24,7 @@ from galecast.files.formats.table import Heading, Table
 from galecast.files.times.stamps import parse_stamps
 from galecast.files.times.stated_zone import has_offset, zone_of
 from galecast.settings.files import TableSettings
-from galecast_models.interface import HOUR_S
+from galecast_models.interface import DAY_S, HOUR_S
 
 _BESIDE_A_PART = START | END | {"utc", "gmt", "local", "delivery", "trading", "opr", "of", "number"}
 _MOST_IN_AN_HOUR = 12
@@ -74,7 +74,8 @@ def find_time_columns(
     if start and end and headings[0] in (start, end):
         headings = headings if settings.time else [end]
         return TimeColumns(headings, zone_of(table, [start, *headings], settings, account), start)
-    return TimeColumns(headings, zone_of(table, headings, settings, account))
+    is_start = not settings.time and len(headings) == 2 and headings[1] is _opening_clock(free)
+    return TimeColumns(headings, zone_of(table, headings, settings, account), headings[1] if is_start else None)
 
 
 def has_both_ends(table: Table) -> bool:
@@ -125,6 +126,19 @@ def _ends_of_interval(headings: list[Heading]) -> tuple[Heading, Heading] | tupl
     return None, None
 
 
+def _opening_clock(headings: list[Heading]) -> Heading | None:
+    """Whatever they are called: of two columns of times of day, the one that is always a step before the other."""
+    clocks = [heading for heading in headings if heading.holds(_is_time_of_day)][:4]
+    for first, second in combinations(clocks, 2):
+        if {"utc", "gmt", "local"} & {*first.words, *second.words} or len(first.sample) != len(second.sample):
+            continue
+        starts, ends = (np.array([parse_clock(without_day_zero(c)).seconds for c in h.sample]) for h in (first, second))
+        length_s = np.median((ends - starts) % DAY_S)
+        if 0 < length_s <= HOUR_S and np.isin(ends % DAY_S, starts).mean() > 0.5:
+            return first
+    return None
+
+
 def _likely(headings: list[Heading]) -> list[Heading]:
     dated = [heading for heading in headings if heading.holds(is_stamp)]
     whole = [heading for heading in dated if heading.holds(_has_time_of_day) and not _is_date_part(heading, headings)]
@@ -138,7 +152,9 @@ def _likely(headings: list[Heading]) -> list[Heading]:
     if periods and parts[0] and len(set(periods[0].sample)) <= _MOST_IN_AN_HOUR:
         periods = [parts[0], *periods] if len(set(periods[0].sample)) > 1 else []
     # Beside a date, an interval's end is ambiguous at midnight, and its start is not.
-    clocks = [heading for heading in clocks if START & set(heading.words)] or clocks
+    opening = [h for h in clocks if START & set(h.words)] or list(filter(None, [_opening_clock(clocks)]))
+    if opening:
+        clocks, dated = opening, [heading for heading in dated if not END & set(heading.words)] or dated
     times = [max(clocks, key=_merit)] if clocks else periods or list(filter(None, parts)) or numbered[-1:]
     if dated:
         return [max(dated, key=_merit), *times]

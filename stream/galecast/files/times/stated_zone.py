@@ -14,7 +14,9 @@ from galecast.settings.files import TableSettings, find_zone
 _ABBREVIATIONS = {
     "CET": "CET", "MEZ": "CET", "EET": "EET", "WET": "WET", "AEST": "UTC+10", "ACST": "UTC+9:30", "AWST": "UTC+8",
     "JST": "UTC+9", "KST": "UTC+9", "SAST": "UTC+2", "BRT": "UTC-3", "EPT": "America/New_York",
-    "CPT": "America/Chicago", "MPT": "America/Denver", "PPT": "America/Los_Angeles",
+    "CPT": "America/Chicago", "MPT": "America/Denver", "PPT": "America/Los_Angeles", "MSK": "Europe/Moscow",
+    "TRT": "UTC+3", "PKT": "UTC+5", "ICT": "UTC+7", "WIB": "UTC+7", "HKT": "UTC+8", "SGT": "UTC+8", "PHT": "UTC+8",
+    "EAT": "UTC+3", "北京时间": "UTC+8",
 }  # fmt: skip
 _IN_WORDS = r"(?:Eastern|Central|Mountain|Pacific) [\w ]*?Time"
 # These name several zones, or one season of a clock that changes.
@@ -24,11 +26,15 @@ _ZONE = re.compile(
     rf"(?<![A-Za-z])(?:(?i:utc|gmt)(?: ?{_OFFSET})?|(?:{'|'.join(_ABBREVIATIONS)})(?:/[A-Z]{{4}})?|{_UNCLEAR})"
     rf"(?![A-Za-z])|\b[A-Z][a-z]+/[A-Z][\w/+-]+|(?<=[(\[]){_OFFSET}(?=[)\]])"
 )
+_BRACKETED_ZONE = re.compile(r"(?<=[(\[])(?!DT|DST|START)[A-Z]{1,4}T(?=[)\]])")
+"""In a time column's name, such as (ET): a zone, though not one that is known."""
+_SPAN = re.compile(r"\d:\d\d\s*(?:-|–|to|until|bis)\s+\d")
 _LABEL = (
-    r"time[ _]?zone(?:[ _]offset)?|tz|(?:utc|gmt)[ _]offset|offset (?:from|to) (?:utc|gmt)|zeitzone|fuseau horaire|"
-    r"zona horaria|fuso h?or[aá]rio|tijdzone|tidszone?|时区"
+    r"(?:time[ _]?zone|tz)(?:[ _]offset)?|(?:utc|gmt)[ _]offset|offset (?:from|to) (?:utc|gmt)|zeitzone|fuseau horaire|"
+    r"zona horaria|fuso h?or[aá]rio|tijdzone|tidszone?|tidssone|aikavyöhyke|strefa czasowa|saat dilimi|"
+    r"часовой пояс|时区"
 )
-_LABELLED = re.compile(rf"(?i)[#\s]*(?:(\w+)[ _]?)??(?:{_LABEL})(?: ?[(\[]\w+[)\]])?\s*(?:[:=]\s*(.*)|\s([^:=]*)|)")
+_LABELLED = re.compile(rf"(?i)[#\s]*(?:(\w+)[ _]?)??(?:{_LABEL})(?: ?[(\[](\w+)[)\]])?\s*(?:[:=;,]\s*(.*)|\s([^:=]*)|)")
 _OF_THE_PLACE = ("site", "local", "station")
 _IN_CELL = re.compile(rf"(?i)[ (]({ZONE_WITHOUT_OFFSET}|utc)\)?\s*$")
 
@@ -67,6 +73,8 @@ def _clear_zone(text: str) -> str | None:
         if is_unclear:
             return None
         text = (places or found)[0]
+    if re.fullmatch(r"[+-]?[1-9]\d\d", text):  # -300 may be minutes, or three hours
+        return None
     if hours := re.fullmatch(r"(?i)(?:utc|gmt)? ?([+-]?) ?(\d\d?)(?:(\.\d\d?)|:?(\d\d))?", text):
         minutes = 60 * int(hours[2]) + round(60 * float(hours[3] or 0)) + int(hours[4] or 0)
         text = f"UTC{hours[1] or '+'}{minutes // 60:02}:{minutes % 60:02}" if minutes else "UTC"
@@ -86,7 +94,7 @@ def _zones_in(text: str) -> list[str]:
 def _in_names(headings: Sequence[Heading]) -> str | None:
     for heading in headings:
         text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", f"{heading.text} {heading.unit_text}")
-        if found := _zones_in(text) or _zones_in(" ".join(heading.words[1:]).upper()):
+        if found := _zones_in(text) or _zones_in(" ".join(heading.words[1:]).upper()) or _BRACKETED_ZONE.findall(text):
             return " and ".join(found)
     return None
 
@@ -103,12 +111,12 @@ def _above_header(table: Table, headings: Sequence[Heading]) -> str | None:
     found = [
         zone
         for line in lines
-        if (re.search(_IN_WORDS, line) or not re.search(r"(?<![+\d-])\d\d?:\d\d", line))
-        and not re.search(f"(?i){_LABEL}", line)
+        if (re.search(_IN_WORDS, line) or _SPAN.search(line) or not re.search(r"(?<![+\d-])\d\d?:\d\d", line))
+        and not (labelled and re.search(f"(?i){_LABEL}", line))
         for zone in _zones_in(line)
         if not zone.isalpha()
         or zone.upper() in ("UTC", "GMT")
-        or re.search(rf"(?i:[(\[:]|\bin|\bare|time) ?{zone}", line)
+        or re.search(rf"(?i:[(\[:]|\bin|\bis|\bare|time|zone) ?{zone}", line)
     ]
     return " and ".join(dict.fromkeys(found)) or next((f"{value}, …" for value in labelled.values()), None)
 
@@ -120,8 +128,14 @@ def _labelled(preamble: Sequence[list[str]]) -> Iterator[tuple[str, str]]:
             if label := _LABELLED.fullmatch(cell.strip()):
                 beside, under = ("".join(cells).strip() for cells in (row[place + 1 : place + 2], below[place:][:1]))
                 is_of_names = len(row) == len(below) > 2 and not re.search(r"\d", "".join(row))
-                if value := label[2] or " and ".join(_zones_in(label[3] or "")) or (under if is_of_names else beside):
-                    yield (label[1] or "").lower(), value
+                if value := label[3] or " and ".join(_zones_in(label[4] or "")) or (under if is_of_names else beside):
+                    yield (label[1] or "").lower(), _in_hours(value, (label[2] or "").lower())
+
+
+def _in_hours(offset: str, unit: str) -> str:
+    """An offset whose label says that it is in minutes or seconds."""
+    per_hour = 60 if unit.startswith("min") else 3600 if unit == "s" or unit.startswith("sec") else None
+    return f"{int(offset) / per_hour:+g}" if per_hour and re.fullmatch(r"[+-]?\d{1,6}", offset) else offset
 
 
 def _in_rows(table: Table, times: Heading) -> str | None:

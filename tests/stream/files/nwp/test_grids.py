@@ -219,3 +219,11 @@ def test_a_grid_with_no_coordinates_is_refused_for_that(exports):
     for content in (path, grib("10si", 3, 4, gridDefinitionTemplateNumber=101)):
         with pytest.raises(InputError, match="has no coordinates"):
             exports.nwp(content, **SITE)
+
+
+@pytest.mark.parametrize(("unit", "heights"), [("ft", [30, 330]), ("km", [0.01, 0.1])])
+def test_netcdf_heights_are_in_their_own_unit(exports, unit, heights):
+    variables = {"ws": (("height", "step", "lat", "lon"), [SPEEDS / 2, SPEEDS])}
+    height = ("height", heights, {"units": unit})
+    path = netcdf(exports, variables, time=ISSUE, step=STEPS, height=height, lat=NORTH, lon=EAST)
+    assert times_and_speeds(exports.nwp(path, **SITE)) == EXPECTED

@@ -57,6 +57,8 @@ def test_wind_is_taken_among_fuels_and_prices(exports, wind, others):
         ("Solar;Wind Onshore;Wind Offshore", r"'3: Wind Onshore', '4: Wind Offshore': set scada_file\.power"),
         ("North power;South east power", "'2: North power', '3: South east power'"),
         ("Alpha (MW);Beta gamma (MW)", "may be in any of"),
+        ("Generation (MW);Tuulivoima (MW)", "may be in any of"),
+        ("Production;Vindkraft;Forbruk", "may be in any of"),
         ("Nuclear;Coal;Total generation", "none is named wind"),
         ("PTF (TL/MWH)", "no column that looks like power"),
         ("DK1 (MW);DK2 (MW)", "'DK1', 'DK2' are not summed as turbines"),
@@ -71,6 +73,20 @@ def test_two_plausible_columns_or_none_are_refused(exports, names, cause):
 def test_values_decide_where_names_cannot(exports, rival):
     read = exports.scada(table({"Output": rival, "Power": POWER, "Wind speed": WIND}))
     assert (read.power, "'Power' is taken for power by its values, and not 'Output'" in read.summary) == (POWER, True)
+
+
+@pytest.mark.parametrize("speed", ["Wind", "Wind speed"])
+@pytest.mark.parametrize("name", ["Sun Valley power (kW)", "Generator load (kW)"])
+def test_a_fuel_or_a_load_in_the_name_is_outweighed_by_the_wind_alone(exports, name, speed):
+    read = exports.scada(table({name: POWER, speed: WIND}))
+    assert (read.power, read.wind, "in spite of its name" in read.summary) == (POWER, WIND.tolist(), True)
+    with pytest.raises(InputError, match="no column that looks like power"):
+        exports.scada(table({name: NOISE, speed: WIND}))
+
+
+def test_a_turbines_other_signals_are_no_fuels(exports):
+    columns = {"Power": POWER, "Wind speed": WIND, "Sun elevation": NOISE, "Solar azimuth": NOISE}
+    assert exports.scada(table(columns)).power == POWER
 
 
 def test_a_hybrid_plants_wind_is_a_speed(exports):
@@ -104,6 +120,7 @@ def test_the_measured_wind_is_that_nearest_the_hub(exports):
     [
         ("Fuel Category", "Wind", ["Dual Fuel", "Nuclear"]),
         ("Kind", "Eólica", ["Solar", "Otras"]),
+        ("Asset", "Wind", ["Hydro", "Solar"]),
         ("psrType", "B19", ["B04", "B16"]),
         ("fueltype", "WND", ["COL", "NG"]),
     ],
@@ -119,6 +136,8 @@ def test_of_a_row_for_each_fuel_only_wind_is_read(exports, column, wind, others,
         ("Production Type", ["Wind Offshore", "Wind Onshore"]),
         ("PriceArea", ["DK1", "DK2"]),
         ("Name", ["SE1", "SE2"]),
+        ("Park", ["P1", "P2"]),
+        ("Label", ["Farm 1", "Farm 2"]),
         ("ZONEID", ["1", "2"]),
         ("Where", ["North", "South"]),
         ("DUID", ["ARWF1", "BAYSW2"]),

@@ -81,6 +81,19 @@ def test_a_start_and_an_end_column_across_a_clock_change(exports, first_day, hea
     assert_unbroken(exports.scada(text, site={"step": "15min"}, timezone="Europe/Vienna"), first, len(starts), 15)
 
 
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("Data;Od;Do", "{0:%F;%R};{1:%R}"),
+        ("Start date;Start time;End date;End time", "{0:%F;%R};{1:%F;%R}"),
+        ("Dag 1;Kl 1;Dag 2;Kl 2", "{0:%F;%R};{1:%F;%R}"),
+    ],
+)
+def test_both_ends_apart_from_their_dates_across_midnight(exports, header, spelling):
+    times = wall_clock("2024-07-01 23:00", 13)
+    assert_unbroken(exports.scada(export(header, map(spelling.format, times, times[1:]))), "2024-07-01 23:10", 12, 10)
+
+
 def test_utc_beside_local_time_is_no_interval_and_keeps_its_own_zone(exports):
     stamps = [f"{time};{time + timedelta(hours=1)}" for time in wall_clock("2024-01-05 00:00", 9, 60)]
     read = exports.scada(export("time_utc;time", stamps), site={"step": "1h"}, timezone="Europe/Berlin")
@@ -144,6 +157,13 @@ def test_a_year_and_a_day_of_the_year(exports):
         ("Wind output, times in AEST", "time", 10),
         ("# Units: time in UTC, local_time in Europe/Berlin", "time", 0),
         ("NORTH WEST WIND FARM\nExported 2024-08-01 10:33 CET", "time", 0),
+        ("The time zone of the data is CET", "time", 2),
+        ("Fuseau horaire,UTC+2", "time", 2),
+        ("UTC offset (minutes): 330", "time", 5.5),
+        ("UTC offset (s);-7200", "time", -2),
+        ("From 2024-07-01 00:00 to 2024-07-02 00:00 (UTC+2)", "time", 2),
+        ("", "Time (MSK)", 3),
+        ("", "北京时间", 8),
         ("", "Time (AEST)", 10),
         ("", "time_utc_plus_8", 8),
         ("", "Time [GMT -4]", -4),
@@ -165,6 +185,8 @@ def test_a_zone_above_the_header_or_in_a_name_is_obeyed(exports, above, name, ho
         ("Site Timezone;-5", "time"),
         ("Times are in Pacific Standard Time", "time"),
         ("Times are in CST", "time"),
+        ("tz offset: -300", "time"),
+        ("", "Time (ET)"),
         ("", "time_est"),
     ],
 )

@@ -18,6 +18,7 @@ from galecast.files.nwp.grids.geometry import nearest_point, no_coordinates, tur
 from galecast.files.nwp.grids.values import Value
 
 _HEIGHT = re.compile(r"height(?!.*(msl|sea|layer)).*|heightAboveGround|lv_HTGL.*")
+_METRES = {"km": 1000, "ft": 0.3048, "feet": 0.3048, "foot": 0.3048}
 _ALOFT = re.compile(
     r"(?i)isobaric|hybrid|sigma|plev|pressure|(model_?)?level$|lev$|bottom_top|generalVertical|altitude"
 )
@@ -106,6 +107,8 @@ def _levels(key: str, array: Any) -> Iterator[tuple[str, int | None, Any]]:
     heights = next(
         (array[name] for name in (*array.dims, *own) if _HEIGHT.fullmatch(name) and name in array.coords), None
     )
+    if heights is not None:
+        heights = heights.astype(float) * _METRES.get(str(heights.attrs.get("units")).lower(), 1)
     if heights is not None and heights.ndim:
         for place, height in enumerate(heights.values):
             yield field, round(float(height)), array.isel({heights.dims[0]: place})
