@@ -93,9 +93,9 @@ def main() -> None:
         operator, scored = pool.submit(against_operator, arguments.operator), pool.map(fleet_scores, fleets)
         days = list(pool.map(day_coverage, daily))
     (ours, theirs), (ratios, quantiles, outcomes) = operator.result(), zip(*scored, strict=True)
+    _, held = days[len(fleets)]
     from_1_h = slice(1 - len(LEAD_HOURS), None)
     miss = worst_miss(*(np.concatenate([each[:, from_1_h] for each in own]) for own in (quantiles, outcomes)))
-    counts, held = np.array(days).T
     rows = [
         *(
             [f"`{f.name}`: loss over the reference's", f"{own.mean():.3f}"]
@@ -103,7 +103,7 @@ def main() -> None:
         ),
         ["The fleets' worst pooled quantile miss from 1 h on, in points", f"{abs(miss):.1f}"],
         [f"`{arguments.operator.name}`, day-ahead: MAE over the operator's own", f"{ours / theirs:.4f}"],
-        [f"Days whose mean power was inside its {DAY_LEVEL:.0%} interval", f"{np.average(held, weights=counts):.1f}%"],
+        [f"`{arguments.operator.name}`: days whose mean power was inside its {DAY_LEVEL:.0%} interval", f"{held:.1f}%"],
     ]
     print(table(["Measure", "Figure"], rows), end="\n\n")
     print(f"Day-ahead MAE: {ours:.3f}% of capacity, and the operator's {theirs:.3f}%", end="\n\n")
