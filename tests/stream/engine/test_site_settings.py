@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from galecast.engine.site import Site
+from galecast.settings.asset import DERIVED_KEY
 from galecast.settings.site import PLACE_KEYS, SiteSettings
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 from tests.support.sites import at, forecast_run, new_site, play, read
@@ -36,7 +37,7 @@ def facing(speed, site):
 
 def test_no_setting_lacks_a_check():
     elsewhere = {"scada_file", "nwp_file", *PLACE_KEYS}  # see tests/stream/files and tests/stream/weather
-    assert EFFECTS.keys() == SiteSettings.model_fields.keys() - elsewhere
+    assert EFFECTS.keys() == SiteSettings.model_fields.keys() - elsewhere - {DERIVED_KEY}
 
 
 @effect_of("capacity_kw")
