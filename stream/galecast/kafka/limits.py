@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from galecast.settings.kafka import Role
 
-_REMEMBER_S = 3600.0  # the topic may have been mended
+_SIZE_S, _CLOSED_S = 3600.0, 300.0  # for how long each is remembered, since the topic may be mended
 _SHRINK = 4
 
 
@@ -35,7 +35,7 @@ class Limits:
 
     def too_large(self, role: Role, size: int, count: int) -> None:
         """It has refused a batch of `count` records."""
-        limit = self._of(role)._replace(batch_bytes=size // _SHRINK, until=monotonic() + _REMEMBER_S)
+        limit = self._of(role)._replace(batch_bytes=size // _SHRINK, until=monotonic() + _SIZE_S)
         if count == 1:
             cause = f"the topic has refused a record of {size} bytes as too large"
             limit = limit._replace(record_bytes=min(size - 1, limit.record_bytes), cause=cause)
@@ -43,7 +43,7 @@ class Limits:
 
     def closed(self, role: Role, cause: str) -> None:
         """It has refused records for something other than their size."""
-        self._limits[role] = self._of(role)._replace(record_bytes=-1, cause=cause, until=monotonic() + _REMEMBER_S)
+        self._limits[role] = self._of(role)._replace(record_bytes=-1, cause=cause, until=monotonic() + _CLOSED_S)
 
     def _of(self, role: Role) -> _Limit:
         limit = self._limits.get(role)

@@ -28,10 +28,13 @@ async def check_group_is_ours(
     has_begun = "state" in counts or "status" in counts
     while (found := await strangers(admin, kafka, roles, has_begun=has_begun)) is None:  # noqa: ASYNC110
         await asyncio.sleep(_ASK_AGAIN_S)
-    if found or (owners and "state" not in counts):
-        other = found[0] if found else f"whose state is in {min(owners)}"
+    advice = "Give this one its own kafka.group"
+    if found:
+        raise InputError(f"the group {kafka.group!r} belongs to another deployment, {found[0]}. {advice}")
+    if owners and ("state" not in counts or owners & set(await admin.list_topics())):
         raise InputError(
-            f"the group {kafka.group!r} belongs to another deployment, {other}. Give this one its own kafka.group"
+            f"the group {kafka.group!r} belongs to another deployment, whose state is in {min(owners)}. {advice}. "
+            "If you have only renamed the state topic, import the state and delete the old topic"
         )
 
 

@@ -84,7 +84,7 @@ class Writer:
             limits.too_large(role, size, batch.record_count())
             raise Unreachable(f"{topic} refused a batch of {size} bytes") from error
         except errors.UnknownError:
-            if self._answers.has_error(INVALID_RECORD):
+            if role != "routed" and self._answers.has_error(INVALID_RECORD):  # all input would be rejected
                 limits.closed(role, "the topic has refused a record as invalid")
             raise Unreachable(f"{topic} refused a batch: {self._answers.complaint()}") from None
         if role == "state":

@@ -66,10 +66,12 @@ class StallWatch:
         try:
             while True:
                 await asyncio.sleep(_LOOK_EVERY_S)
-                inputs = [partition for runner in runners.values() for partition in runner.inputs]
-                blindness = await self._look(shared, readable, inputs)
                 running = list(runners.values())
-                for runner in running:
+                causes: list[str | None] = [None] * len(running)
+                if await self._look(shared, readable, [each for runner in running for each in runner.inputs]):
+                    # One partition with no leader says nothing of the others.
+                    causes = await asyncio.gather(*(self._look(shared, readable, each.inputs) for each in running))
+                for runner, blindness in zip(running, causes, strict=True):
                     self._judge(runner, blindness)
                 if shared.group.settled.is_set():
                     self._forget(self._blocks.keys() - {each for runner in running for each in runner.inputs})
@@ -104,12 +106,10 @@ class StallWatch:
             self._metrics.lag.labels(*each).set(lag[each])
             self._metrics.stalled.labels(*each).set(seconds if each in culprits else 0)
         if wait.is_worth_logging():
-            cause = "another producer's transaction is open" if blocked else runner.hindrance
-            facts = {
-                "seconds": round(seconds),
-                "lag": sum(lag.values()),
-                "cause": "; ".join(filter(None, [cause, blindness])),
-            }
+            causes = ["a transaction is open on it"] if blocked else []
+            causes += [runner.hindrance] if runner.owes_commit or not blocked else []  # that may be its own
+            causes += [blindness] if blindness else []
+            facts = {"seconds": round(seconds), "lag": sum(lag.values()), "cause": "; ".join(causes)}
             log.error("stalled", extra=culprits[0]._asdict() | facts)
 
     def _is_blocked(self, partition: TopicPartition, place: _Place) -> bool:

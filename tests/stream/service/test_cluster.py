@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from tests.support.kafka_cluster import running_cluster
+from tests.support.kafka_cluster import NODES, running_cluster
 from tests.support.kafka_rig import Rig, fleet, trickle, uninterrupted
 from tests.support.needs import wait_for
 
@@ -32,14 +32,14 @@ def rig(cluster, tmp_path):
         yield rig
 
 
-def test_forecasts_go_on_within_a_minute_of_a_broker_hanging(cluster, rig):
+@pytest.mark.parametrize("node", NODES)  # among them, every coordinator and most likely the controller
+def test_forecasts_go_on_within_a_minute_of_a_broker_hanging(cluster, rig, node):
     """The minute is a matter of timeouts, which are all at their defaults here, and not of speed."""
     rig.configure(SITES, {"session_timeout": "15s"}, horizon="1h", model="persistence")
     messages, worker = fleet(SITES, 0.5, nwp=False), rig.start()
     assert set(map(rig.home, SITES)) == {0, 1, 2}
     rig.publish(messages[:100])
     rig.drain()
-    node = cluster.metadata().topics[rig.topic("state")].partitions[0].leader
     expected = sum(map(len, uninterrupted(rig.settings, messages[:200]).values()))
 
     cluster.freeze(node)

@@ -33,6 +33,7 @@ def test_a_second_deployment_in_the_same_group_is_turned_away(broker, rig, tmp_p
         assert len(first.events("assigned")) == assignments
         if shares_inputs:  # it would take the offsets of a deployment that is only resting
             first.stop()
+            second.create_topic("state", 3, {"cleanup.policy": "compact"})
             assert "kafka.group" in second.run("serve").stderr
 
 

@@ -10,7 +10,7 @@ from galecast.kafka.connection import Connection
 from galecast.kafka.offsets import group_offsets
 from galecast.kafka.reader import Ends
 from galecast.service.state.restore import recorded_count
-from galecast.settings.kafka import KafkaSettings, Role
+from galecast.settings.kafka import FEEDS, KafkaSettings, Role
 
 
 class StateLost(InputError):
@@ -36,17 +36,21 @@ async def lost_partitions(
 ) -> list[int]:
     """`roles` are those of the inputs, and `counts` of the topics that exist."""
     kafka, numbers = connection.settings, range(counts.get("state") or counts.get(roles[0], 0))
-    inputs = [TopicPartition(kafka.topic(role), number) for role in roles for number in range(counts.get(role, 0))]
+    own = {kafka.topic(role) for role in roles}
+    read = dict.fromkeys((*roles, *FEEDS))
+    inputs = [TopicPartition(kafka.topic(role), number) for role in read for number in range(counts.get(role, 0))]
     # Before the layouts, which another worker may be about to write.
     offsets = await group_offsets(admin, kafka.group, inputs)
-    begun = {each.partition for each, offset in offsets.items() if offset.metadata == kafka.topic("state")}
+    marked = [each for each, offset in offsets.items() if offset.metadata == kafka.topic("state")]
+    begun = {each.partition for each in marked if each.topic in own}
 
     async def lacks_layout(number: int) -> bool:
         return "state" not in counts or await recorded_count(connection, ends, number) is None
 
     # 0.1.0 marked no offsets, and gave a layout to partition 0 alone. An operator may also set offsets in advance.
     is_unmarked = any(not offset.metadata for offset in offsets.values())
-    if is_unmarked and await _has_published(ends, kafka, counts) and await lacks_layout(0):
+    has_routed = any(each.topic not in own for each in marked)  # the routed topic may have gone too
+    if (has_routed or (is_unmarked and await _has_published(ends, kafka, counts))) and await lacks_layout(0):
         begun = set(numbers)
     return [number for number in numbers if number in begun and await lacks_layout(number)]
 

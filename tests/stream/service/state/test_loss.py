@@ -30,10 +30,12 @@ def empty(rig, numbers):
     rig.alter_topic("state", {"cleanup.policy": "compact"})
 
 
-def set_offsets(rig, offset):
-    """As Kafka's own tools and release 0.1.0 do, with no metadata."""
+def set_offsets(rig, offset=None):
+    """As Kafka's own tools and release 0.1.0 do, with no metadata. With no `offset`, they stay where they are."""
     consumer = Consumer({"bootstrap.servers": rig.settings.kafka.bootstrap_servers, "group.id": rig.group})
-    consumer.commit(offsets=[TopicPartition(rig.topic("scada"), 0, offset)], asynchronous=False)
+    inputs = [TopicPartition(rig.topic(role), n) for role in ("scada", "nwp") for n in range(rig.partition_count(role))]
+    present = [TopicPartition(each.topic, each.partition, max(each.offset, 0)) for each in consumer.committed(inputs)]
+    consumer.commit(offsets=[TopicPartition(rig.topic("scada"), 0, offset)] if offset else present, asynchronous=False)
     consumer.close()
 
 
@@ -48,12 +50,14 @@ def origins(forecasts):
     return {site: [json.loads(value)["origin"] for value in values] for site, values in forecasts.items()}
 
 
-@pytest.mark.parametrize("loss", ["deleted", "one partition emptied", "deleted after 0.1.0"])
+@pytest.mark.parametrize("loss", ["deleted", "one partition emptied", "deleted after 0.1.0", "deleted with routed"])
 def test_it_is_refused_until_accepted_and_then_no_origin_comes_twice(rig, loss):
-    rig.configure(SITES, {"partitions": 1 if "0.1.0" in loss else 3}, horizon="1h", model="persistence")
+    rig.configure(SITES, tables={"inputs.scada": {}} if "routed" in loss else {}, horizon="1h", model="persistence")
     consume(rig, MESSAGES[:60]).stop()
     if "0.1.0" in loss:
-        set_offsets(rig, 60)
+        set_offsets(rig)
+    if "routed" in loss:
+        rig.delete_topic("routed")
     if "deleted" in loss:
         rig.delete_topic("state")
     else:
