@@ -16,7 +16,7 @@ from galecast.kafka.topic_configs import topic_configs
 from galecast.kafka.topics import USUAL_REPLICAS, wanted_in_sync
 from galecast.metrics import Metrics
 from galecast.service.topic_checks import inputs_of
-from galecast.settings.kafka import Role
+from galecast.settings.kafka import FEEDS, Role
 from galecast.settings.loading import Settings
 
 log = logging.getLogger(__name__)
@@ -44,10 +44,13 @@ class Finding(NamedTuple):
 
 
 class Auditor:
-    """It does not ask again for settings that it may not read, since a broker logs each denial."""
+    """It does not ask again for settings that it may not read, since a broker logs each denial.
+
+    `counts` are the topics' partition counts as they were first seen.
+    """
 
     def __init__(self, admin: AIOKafkaAdminClient, settings: Settings, counts: Mapping[Role, int]) -> None:
-        self._admin, self._settings = admin, settings
+        self._admin, self._settings, self._counts = admin, settings, counts
         self._roles = {settings.kafka.topic(role): role for role in counts}
         self._readable = list(self._roles)
 
@@ -63,6 +66,7 @@ class Auditor:
             name, config = topic["topic"], configs.get(topic["topic"], {})
             found += _replication(name, self._roles[name], topic["partitions"], config, wanted)
             found += _configuration(name, self._roles[name], config)
+            found += _partition_count(name, self._roles[name], self._counts, len(topic["partitions"]))
             behind.update(*({*each["replicas"]} - {*each["isr"]} for each in topic["partitions"]))
         if behind:
             problem = f"these brokers have replicas that are out of sync: {sorted(behind)}"
@@ -114,6 +118,13 @@ def _replication(
     if stuck := [each["partition"] for each in partitions if each["leader"] < 0 or len(each["isr"]) < needed]:
         problem = f"refuses writes: too few replicas are in sync on partitions {sorted(stuck)}"
         yield finding(problem, _BRING_BACK, is_error=True)
+
+
+def _partition_count(name: str, role: Role, counts: Mapping[Role, int], now: int) -> Iterator[Finding]:
+    if role not in FEEDS and now not in (0, counts[role]):
+        problem = f"{name} had {counts[role]} partitions and now has {now}, which moves sites from one to another"
+        advice = "If a broker made it again by itself, delete it. If that is as you want it, restart the workers"
+        yield Finding(Check.TOPICS, False, problem, advice)
 
 
 def _configuration(name: str, role: Role, config: Mapping[str, str]) -> Iterator[Finding]:

@@ -30,6 +30,7 @@ from galecast.service.runner import Runner, Shared
 from galecast.service.stalls import StallWatch
 from galecast.service.topic_checks import check_aligned, check_partitions, inputs_of, needed_roles, prepare_topics
 from galecast.service.warm_up import warm_up
+from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 from galecast.web.fleet import Fleet
 from galecast.web.server import http_server
@@ -88,6 +89,7 @@ class _Worker:
         self._registry = registry_for(settings.kafka)
         self._shared: Shared | None = None
         self._partitions: dict[int, Runner] = {}
+        self._first_counts: dict[Role, int] = {}
         self._reachable = False
 
     def ready(self) -> bool:
@@ -145,6 +147,7 @@ class _Worker:
             log.info(
                 "connected", extra={"servers": connection.settings.bootstrap_servers, "partitions": counts["state"]}
             )
+            self._first_counts = {role: self._first_counts.get(role, count) for role, count in counts.items()}
             progress = Progress(admin, ends, self._settings, counts)
             local = lambda: self._settings, self.metrics, self._clock, self._engine, self._refits, self._registry
             shared = Shared(*local, connection, admin, ends, progress, group, counts)
@@ -157,7 +160,7 @@ class _Worker:
                     progress.follow(self._clock),
                     self._watch_broker(admin, shared),
                     self._stalls.follow(shared, readable_ends, self._partitions),
-                    Auditor(admin, self._settings, counts).follow(self.metrics),
+                    Auditor(admin, self._settings, self._first_counts).follow(self.metrics),
                     *(self._follow_status(connection, number) for number in range(counts["status"])),
                 )
             finally:

@@ -5,6 +5,7 @@ import time
 import zlib
 from datetime import UTC, datetime, timedelta
 
+import pytest
 from aiokafka import AIOKafkaProducer
 from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 
@@ -14,6 +15,8 @@ from galecast.messages.rejections import MAX_VALUE_BYTES
 from tests.support.farm import START, arrival, synthetic_farm
 from tests.support.kafka_rig import as_record, fleet, uninterrupted
 from tests.support.needs import wait_for
+
+pytestmark = pytest.mark.faults
 
 # librdkafka's partitioner takes these away from their homes.
 ASTRAY = [name for name in "abcdefgh" if zlib.crc32(name.encode()) % 3 != partition_of(name.encode(), 3)][:2]

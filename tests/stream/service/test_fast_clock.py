@@ -11,6 +11,8 @@ from tests.support.farm import STEP, synthetic_farm
 from tests.support.kafka_rig import SESSION_TIMEOUT_S, as_record, clock_at
 from tests.support.needs import wait_for
 
+pytestmark = pytest.mark.faults
+
 YESTERDAY = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(days=1)
 TRUE = synthetic_farm(days=0.1, start=YESTERDAY, nwp=False)
 PATIENT = {"partitions": 1, "silence_grace": "1d"}

@@ -1,6 +1,7 @@
 """What else goes on in a cluster: other deployments, and topics that come back by themselves."""
 
 import pytest
+from confluent_kafka.admin import NewPartitions
 
 from tests.support.kafka_broker import running_broker
 from tests.support.kafka_rig import Rig, fleet
@@ -75,3 +76,5 @@ def test_a_broker_that_creates_topics_on_demand_is_never_made_to(tmp_path):
         rig.alter_topic("state", {"cleanup.policy": "delete"})
         wait_for(lambda: worker.metric("galecast_findings", check="topics") == 1, "the finding")
         assert "cleanup.policy=delete" in worker.events("finding")[-1]["problem"]
+        rig.admin.create_partitions([NewPartitions(rig.topic("forecasts"), 5)])[rig.topic("forecasts")].result()
+        wait_for(lambda: "had 3 partitions and now has 5" in worker.events("finding")[-1]["problem"], "the finding")

@@ -3,6 +3,8 @@
 import json
 import signal
 
+import pytest
+
 from galecast.engine.site import Site
 from galecast.service.holding import unknown
 from tests.support.farm import synthetic_farm
@@ -65,6 +67,7 @@ def test_a_bad_file_is_refused_and_sighup_reloads(rig):
     assert worker.metric("galecast_settings_current") == 1
 
 
+@pytest.mark.faults
 def test_held_messages_outlive_a_worker_but_not_their_hour(rig):
     rig.configure(["north"], {"partitions": 2}, **SMALL)
     old, new = (synthetic_farm(site, days=0.1, nwp=False) for site in ("old", "new"))

@@ -3,6 +3,8 @@
 import json
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from galecast import backtest
 from galecast.messages.inputs import Reading, Tick
 from galecast.service.state.records import site_of
@@ -10,6 +12,8 @@ from tests.support.exports import lines
 from tests.support.farm import STEP, as_samples, synthetic_farm
 from tests.support.kafka_rig import clock_at, trickle, uninterrupted
 from tests.support.needs import wait_for
+
+pytestmark = pytest.mark.faults
 
 MINUTE = timedelta(minutes=1)
 TOMORROW = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=1)

@@ -16,6 +16,7 @@ GRACE = timedelta(minutes=5)
 TOMORROW = datetime.now(UTC).replace(minute=0, second=0, microsecond=0) + timedelta(days=1)
 
 
+@pytest.mark.faults
 def test_a_silent_live_site_is_forecast_each_step_and_learns_from_what_turns_up(rig):
     rig.configure(["live", "backfilled", "replayed"], {"partitions": 1}, horizon="6h")
     last = TOMORROW + timedelta(hours=1)  # so that real timestamps never look late
@@ -57,6 +58,7 @@ def test_a_silent_live_site_is_forecast_each_step_and_learns_from_what_turns_up(
     assert second.metric("galecast_forecasts_total") == 5
 
 
+@pytest.mark.faults
 def test_no_step_is_closed_while_its_reading_may_be_waiting_on_another_partition(rig):
     rig.configure(["north"], {"partitions": 2}, horizon="6h")
     first, second, third = synthetic_farm(days=1, start=TOMORROW, nwp=False)[:3]
@@ -70,6 +72,7 @@ def test_no_step_is_closed_while_its_reading_may_be_waiting_on_another_partition
     rig.assert_exactly_once([first, second, Tick(site="north", time=third.time)])
 
 
+@pytest.mark.faults
 def test_steps_are_closed_while_other_sites_keep_the_partition_busy(rig):
     rig.configure(["silent", "busy"], {"partitions": 1}, model="persistence", horizon="1h")
     reading = Reading(site="silent", time=TOMORROW, power_kw=1.0)

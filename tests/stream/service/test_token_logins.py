@@ -134,6 +134,7 @@ def brokers_seen(rig, pause_s=0):
     return asyncio.run(ask())
 
 
+@pytest.mark.faults
 def test_a_worker_rides_out_expiring_tokens_and_a_provider_that_is_down(rig, provider, oauth):
     rig.secure("OAUTH", **oauth)
     messages = synthetic_farm(days=0.3)

@@ -1,7 +1,10 @@
+import pytest
 from confluent_kafka.admin import NewPartitions
 
 from tests.support.kafka_rig import fleet
 from tests.support.needs import PATIENCE_S, wait_for
+
+pytestmark = pytest.mark.faults
 
 
 def test_unequal_partition_counts_are_refused(rig):

@@ -7,11 +7,15 @@ import time
 from collections import Counter
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from galecast.kafka.topics import partition_of
 from galecast.messages.inputs import Reading
 from tests.support.needs import PATIENCE_S, wait_for
 from tests.support.open_meteo import DAY_S, KEY, error
 from tests.support.weather_fetcher import start_fetcher
+
+pytestmark = pytest.mark.faults
 
 PLACE = {"latitude": 52.4, "longitude": -0.9}
 SITES = ["north", "south", "east", "west"]

@@ -36,7 +36,7 @@ async def recover(
             await admin.commit(connection, number, Outbox({}))
         origins = await published_until(connection, ends, counts, settings) if lost else {}
         await admin.import_sites(settings, connection, ends, counts, loaders, origins, replace=replace)
-        cold = sorted(origins.keys() - await _whole(connection, ends, counts["state"])) if origins else []
+        cold = sorted(origins.keys() - await _with_state(connection, ends, counts["state"], lost)) if origins else []
         if accept_loss:
             await admin.start_afresh(settings, connection, ends, counts, {site: origins[site] for site in cold})
         if accept_loss or not cold:
@@ -48,10 +48,12 @@ async def recover(
     return Recovery(bool(lost), cold)
 
 
-async def _whole(connection: Connection, ends: Ends, partitions: int) -> set[str]:
+async def _with_state(connection: Connection, ends: Ends, partitions: int, lost: list[int]) -> set[str]:
+    """What cannot be read is only a remnant where records were lost. Elsewhere it may be from a newer release."""
     sites = set()
     for number in range(partitions):
         for site_id, stored in (await read_state(connection, ends, number)).items():
             with suppress(SnapshotError):
-                sites |= {site_id} if stored.read() else set()
+                if stored.size and (number not in lost or stored.read()):
+                    sites.add(site_id)
     return sites

@@ -19,7 +19,7 @@ from galecast.kafka.reader import Ends, open_ends
 from galecast.kafka.topics import existing_counts, partition_of
 from galecast.kafka.transactions import open_writer
 from galecast.messages.inputs import Contribution, Reading, Tick
-from galecast.service.state.records import Base, StoredSite, base_records, read_held, whole_or_refused
+from galecast.service.state.records import Base, Saved, StoredSite, base_records, read_held, whole_or_refused
 from galecast.service.state.restore import base_of, engine_settings, read_state, replay
 from galecast.service.topic_checks import prepare_topics
 from galecast.settings.kafka import Role
@@ -55,8 +55,10 @@ async def newest_time_s(settings: Settings, site_id: str) -> float | None:
         if not (partitions := (await existing_counts(admin, settings.kafka)).get("state")):
             return None
         stored = await read_state(connection, ends, partition_of(site_id.encode(), partitions), {site_id})
-    if site_id not in stored or (saved := stored[site_id].read()) is None:
-        return None
+    return _newest_s(saved) if site_id in stored and (saved := stored[site_id].read()) else None
+
+
+def _newest_s(saved: Saved) -> float | None:
     with whole_or_refused():
         messages = [unpack_message(entry.packed) for entry in saved.journal]
     times = [message.time for message in messages if isinstance(message, Reading | Tick | Contribution)]
@@ -142,10 +144,10 @@ def _new_base(stored: StoredSite, base: Base) -> Iterable[Record]:
 
 
 def _published_until_s(stored: StoredSite) -> float | None:
-    """An import may well come after the loss was accepted."""
+    """An import may well come after the loss was accepted, and the site has published more."""
     with suppress(SnapshotError):
-        if saved := stored.read():
-            return saved.base.published_until_s
+        if (saved := stored.read()) and saved.base.published_until_s:
+            return max(saved.base.published_until_s, _newest_s(saved) or 0)
     return None
 
 

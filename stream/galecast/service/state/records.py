@@ -51,7 +51,7 @@ class Base(NamedTuple):
     forecast: str | None = None
     """The newest that was published. The snapshot would not give the same, once a run or a late reading has come."""
     published_until_s: float | None = None
-    """The last origin that was published from state that has been lost, until the site passes it."""
+    """The last origin that was published from state that has been lost."""
 
 
 class Entry(NamedTuple):

@@ -108,8 +108,6 @@ def _as_text(value: object) -> str:
 def base_of(site: Asset, *, live: bool, by_hand: bool = False, published_until_s: float | None = None) -> Base:
     """With a snapshot of the site as it is now."""
     forecast = replace(site.latest, scenarios_kw=None).to_json().decode() if site.latest else None
-    if published_until_s and site.origin and site.origin.timestamp() >= published_until_s:
-        published_until_s = None
     return Base(engine_settings(site.settings), site.save(), live, by_hand, forecast, published_until_s)
 
 

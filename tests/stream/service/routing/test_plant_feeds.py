@@ -34,6 +34,7 @@ def configure(rig, registry=None, scada=SCADA, kafka=None, **site):
 @pytest.mark.parametrize(
     "formats", [["avro", "protobuf", "json schema", "envelopes", "arrays"], ["signals"]], ids=" ".join
 )
+@pytest.mark.faults
 def test_every_format_gives_the_backtests_forecasts_through_kills(rig, registry, farm, formats):
     configure(rig, registry, SIGNALS if formats == ["signals"] else SCADA, horizon="6h")
     expected, rng, write = [], random.Random(1), writers(registry)
@@ -92,6 +93,7 @@ def test_a_plants_topic_is_waited_for_and_never_made(rig):
     worker.wait_for("ready")
 
 
+@pytest.mark.faults
 def test_a_name_that_the_mapping_gains_later_loses_nothing_even_across_a_kill(rig):
     configure(rig, **SMALL)
     known = rig.config.read_text()
@@ -111,6 +113,7 @@ def test_a_name_that_the_mapping_gains_later_loses_nothing_even_across_a_kill(ri
 
 
 @pytest.mark.parametrize("is_mapped", [True, False])
+@pytest.mark.faults
 def test_a_registry_that_is_down_rejects_nothing_and_no_restore_needs_it(rig, registry, is_mapped):
     messages = synthetic_farm(days=0.3, nwp=False)
     if is_mapped:

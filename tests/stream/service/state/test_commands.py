@@ -1,10 +1,14 @@
 import json
 
+import pytest
+
 from galecast.engine.site import Site
 from galecast.service.state import records
 from galecast.service.state.restore import engine_settings
 from tests.support.farm import synthetic_farm
 from tests.support.kafka_rig import fleet, uninterrupted
+
+pytestmark = pytest.mark.faults
 
 
 def listed(rig):

@@ -90,6 +90,19 @@ def test_an_old_export_and_the_readings_since_give_the_uninterrupted_forecasts(r
     rig.assert_exactly_once(MESSAGES)
 
 
+def test_an_export_that_turns_up_after_the_loss_was_accepted_repeats_no_origin(rig, tmp_path):
+    rig.configure(SITES, {"partitions": 1}, horizon="1h", model="persistence")
+    consume(rig, MESSAGES[:30]).stop()
+    assert rig.run("state", "export", tmp_path / "saved").returncode == 0
+    rig.delete_topic("state")
+    assert rig.run("state", "accept-loss", "--yes").returncode == 0
+    consume(rig, MESSAGES[30:60])
+    assert rig.run("state", "import", tmp_path / "saved", "--yes").returncode == 0
+    rig.publish(MESSAGES[30:])
+    expected = origins(uninterrupted(rig.settings, MESSAGES))
+    wait_for(lambda: origins(rig.forecasts()) == expected, "each origin once", timeout=60)
+
+
 def test_a_running_worker_commits_nothing_to_a_partition_that_was_emptied(rig):
     rig.configure(SITES, {"partitions": 1}, horizon="1h", model="persistence")
     worker = consume(rig, MESSAGES[:30])

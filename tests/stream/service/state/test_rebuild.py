@@ -16,6 +16,8 @@ from tests.support.needs import wait_for
 from tests.support.plant import mapped, plain, plant_records
 from tests.support.sites import new_site, play, read
 
+pytestmark = pytest.mark.faults
+
 LONGER = synthetic_farm(days=9)  # the files hold its first five days
 
 
