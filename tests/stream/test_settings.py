@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from galecast.errors import InputError
-from galecast.settings.loading import load_settings
+from galecast.settings.loading import load_settings, validate_settings
 
 NORTH = "[sites.north-2]\ncapacity_kw = 92000\n"
 
@@ -110,3 +110,8 @@ def test_a_file_that_cannot_be_read_is_named(load, tmp_path):
         load_settings(tmp_path / "absent.toml")
     with pytest.raises(InputError, match="not UTF-8"):
         load(NORTH, "utf-16")
+
+
+def test_a_slip_in_a_tables_name_is_not_taken_for_a_key_of_another():
+    with pytest.raises(InputError, match="did you mean sites"):
+        validate_settings({"site": {"a": {"capacity_kw": 1}}})

@@ -16,7 +16,7 @@ from galecast.engine.state.stored_messages import unpack_message
 from galecast.errors import InputError, Rejected, SnapshotError
 from galecast.kafka.connection import Connection
 from galecast.kafka.reader import Ends, Reader, open_reader
-from galecast.messages.forecast_reading import read_forecast
+from galecast.messages.forecast_schema import read_forecast
 from galecast.service.state.records import (
     LAYOUT_KEY,
     Base,
@@ -132,7 +132,7 @@ def replay(site_id: str, saved: Saved) -> Asset:
         raise SnapshotError(f"the saved state cannot be loaded: {error}") from None
     with whole_or_refused():
         messages = [unpack_message(entry.packed) for entry in saved.journal]
-        site.latest = read_forecast(base.forecast) if base.forecast else None
+        site.latest = read_forecast(base.forecast.encode()) if base.forecast else None
         if saved.samples is not None and isinstance(site, Site):
             site.samples.restore(saved.samples)
     for message in messages:
