@@ -116,6 +116,7 @@ def compose_feed(rig):
             feed.kill()
 
 
+@pytest.mark.faults
 def test_the_compose_feed_brings_the_farm_up_to_now_and_resumes_after_a_restart(broker, tmp_path):
     def sent_up_to_now(feed, beyond=0):
         assert feed.poll() is None

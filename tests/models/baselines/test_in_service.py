@@ -23,6 +23,7 @@ def test_a_site_names_the_inputs_that_its_model_lacks(model, missing):
     assert "fallback" in forecast.flags
 
 
+@pytest.mark.faults
 def test_the_service_killed_during_a_refit_and_after_it_forecasts_as_if_it_had_not_been(broker, tmp_path):
     messages = synthetic_farm(days=7.5, step=HOUR)
     with Rig(broker, tmp_path) as rig:

@@ -91,6 +91,7 @@ def test_it_shows_the_portfolios_last_day_ahead_issue(without_kafka):
 
 
 @pytest.mark.usefixtures("broker")  # which skips where Kafka cannot be had
+@pytest.mark.faults
 def test_through_kafka_with_no_java_on_the_path_the_figures_are_the_same(without_kafka, tmp_path):
     done = piped(tmp_path, "--steps", "3", PATH=str(tmp_path), TMPDIR=str(tmp_path))
     assert (done.returncode, done.stderr) == (0, "")
@@ -99,6 +100,7 @@ def test_through_kafka_with_no_java_on_the_path_the_figures_are_the_same(without
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.faults
 def test_in_a_terminal_it_draws_and_then_serves_until_ctrl_c(tmp_path):
     with in_terminal([sys.executable, "-c", HURRIED, "demo", "--no-broker"], tmp_path) as (demo, shown):
         url = shown(r"still at (\S+)\. Press Ctrl-C")[1]
@@ -115,6 +117,7 @@ def test_in_a_terminal_it_draws_and_then_serves_until_ctrl_c(tmp_path):
 
 
 @pytest.mark.usefixtures("broker")
+@pytest.mark.faults
 def test_stopped_early_it_leaves_no_broker_no_files_and_no_traceback(tmp_path):
     with in_terminal(DEMO, tmp_path) as (demo, shown):
         port = int(shown(r"Kafka is running on 127.0.0.1:(\d+)\s")[1])

@@ -1,9 +1,12 @@
 import json
 
+import pytest
+
 from tests.support.farm import synthetic_farm
 from tests.support.needs import wait_for
 
 
+@pytest.mark.faults
 def test_a_misread_is_logged_once_counted_and_shown_until_it_is_mended(rig):
     rig.configure(["north"], {"partitions": 1}, model="persistence", horizon="1h")
     rig.publish([])

@@ -1,5 +1,7 @@
 import subprocess
 
+import pytest
+
 from galecast.broker.jars import Jar, class_path, kafka_jars
 from galecast.broker.java import find_java
 from galecast.broker.local import BrokerUnavailable
@@ -11,6 +13,7 @@ from tests.support.needs import PATIENCE_S, unavailable
 TOOLS = Jar("c06b8383928fd01ec35707a4b73c42a40f18fc4ea732385d4d1d131a291ab7d1", "org.apache.kafka:kafka-tools:4.3.2")
 
 
+@pytest.mark.faults
 def test_kafkas_console_tools_feed_it_and_read_it(rig, broker):
     try:
         java = [find_java(), "-XX:TieredStopAtLevel=1", "-cp", class_path([*kafka_jars(), TOOLS])]

@@ -18,6 +18,7 @@ def listed(worker):
     return sorted(entry["site"] for entry in json.loads(worker.get("/api/sites")[1])["sites"])
 
 
+@pytest.mark.faults
 def test_sites_are_added_changed_and_removed_and_none_loses_an_origin(rig):
     sites = ["kept", "added", "removed"]
     messages = fleet(sites, 0.5, nwp=False)
@@ -45,6 +46,7 @@ def test_sites_are_added_changed_and_removed_and_none_loses_an_origin(rig):
     assert worker.metric("galecast_partition_restarts_total") == 0
 
 
+@pytest.mark.faults
 def test_a_bad_file_is_refused_and_sighup_reloads(rig):
     rig.configure(["north"], **SMALL)
     good, worker = rig.config.read_text(), rig.start()

@@ -5,6 +5,7 @@ import time
 from datetime import timedelta
 
 import psutil
+import pytest
 
 from galecast.demo import sample
 from galecast.messages.inputs import WeatherRun
@@ -39,6 +40,7 @@ def test_real_data_gives_the_backtests_forecasts_from_a_backlog_and_live(rig, br
     assert min(record.timestamp()[1] for record in rig.read("scada")) >= began_ms
 
 
+@pytest.mark.faults
 def test_memory_does_not_grow_with_the_backlog(rig):
     rig.configure(["north"], {"partitions": 1, "session_timeout": "30min"}, model="persistence", horizon="1h")
     first, *backlog = synthetic_farm(days=4, nwp=False)
@@ -59,6 +61,7 @@ def test_memory_does_not_grow_with_the_backlog(rig):
     assert max(sizes) - sizes[0] < len(backlog) * len(padding) / 4
 
 
+@pytest.mark.faults
 def test_runs_that_come_late_keep_their_place_in_a_backlog(rig):
     """Here the order matters: a run is sent hours after its issue time, so the readings before it must not see it."""
     rig.configure(["north", "south"], {"partitions": 1})
@@ -140,6 +143,7 @@ def test_prometheus_scrapes_it_and_promtool_passes_it(rig, tmp_path):
     assert "has one replica" in warning
 
 
+@pytest.mark.faults
 def test_after_a_restart_the_api_gives_the_forecast_that_is_on_the_topic(rig):
     """A run that comes after the last reading would change the forecast, were it made again from a snapshot."""
     rig.configure(["north"], {"partitions": 1, "snapshot_every": "5min"}, horizon="6h", scenarios=2)

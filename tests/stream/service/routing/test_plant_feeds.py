@@ -68,6 +68,7 @@ def test_records_with_no_key_keep_their_order_and_new_partitions_are_read(rig):
     rig.assert_exactly_once(readings)
 
 
+@pytest.mark.faults
 def test_a_rejection_names_the_plants_own_record_and_feed_writes_around_their_topics(rig, farm):
     configure(rig, **SMALL)
     assert rig.run("feed", "--scada", farm.scada, "--history").returncode == 0
@@ -84,6 +85,7 @@ def test_a_rejection_names_the_plants_own_record_and_feed_writes_around_their_to
     assert (base64.b64decode(found[0]["value_base64"]), len(rig.read("scada"))) == (b"{}", 2)
 
 
+@pytest.mark.faults
 def test_a_plants_topic_is_waited_for_and_never_made(rig):
     rig.configure(["north"], tables=mapped() | {"kafka.topics": {"scada": f"{rig.group}-plant"}}, **SMALL)
     worker = rig.start()

@@ -46,7 +46,7 @@ def test_unreadable_state_stops_only_its_site_and_nothing_is_lost(rig, tmp_path)
     assert worker.metric("galecast_sites_stopped") == 2
     held = sum(message.site != "sound" for message in during)
     assert [rejection["reason"] for rejection in rig.rejections()] == ["site_stopped"] * held
-    since = [record.key() for record in rig.read("state")[written:]]
+    since = [record.key() for record in rig.read("state")[written:] if record.key() != b"fence"]
     assert all(key.startswith(b"held.") or key.endswith(b":sound") for key in since)
     rows = listed(rig)
     assert {site: row["problem"] for site, row in rows.items()} == {**causes, "sound": None}

@@ -26,6 +26,7 @@ def cold_forecasts(settings, records, site):
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))
+@pytest.mark.faults
 def test_it_is_warm_and_publishes_each_origin_once(rig, number):
     released = json.loads(gzip.decompress((RELEASED / f"format-{number}.state.json.gz").read_bytes()))
     records = {key: base64.b64decode(value) for key, value in released["records"]}
