@@ -117,7 +117,7 @@ def _no_such_setting(place: Place) -> str:
         return [*same, False].index(False)
 
     beside = [other[-1] for other in known if len(other) == len(place) == shared(other) + 1]
-    if len(place) == 1 and (table := difflib.get_close_matches(key.lower(), beside, n=1, cutoff=0.85)):
+    if len(place) == 1 and (table := difflib.get_close_matches(key.lower(), Settings.model_fields, n=1, cutoff=0.85)):
         return f"no such setting here; did you mean {table[0]}?"
     if homes := [other for other in known if other[-1] == key and len(other) > 1]:
         nearest = (f"[{'.'.join(home[:-1])}]" for home in homes if shared(home) == max(map(shared, homes)))
