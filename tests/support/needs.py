@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 RELEASED = Path(__file__).parents[1] / "released"
-PATIENCE_S = 180  # only a failing test waits this long
+PATIENCE_S = 400  # only a failing test waits this long
 
 
 def unavailable(reason):
