@@ -8,7 +8,6 @@ from functools import partial
 from aiokafka import TopicPartition
 
 from galecast.codecs.registry.avro_forecasts import AvroForecasts, forecast_schema
-from galecast.kafka.outbox import Outbox
 from galecast.kafka.transactions import Writer
 from galecast.service.inbox import Inbox, open_inbox
 from galecast.service.loss.signs import StateLost, was_begun
@@ -85,10 +84,7 @@ class Partition(Runner):
         shared = self._shared
         if await was_begun(shared.admin, shared.connection.settings, self._inputs):
             raise StateLost(shared.connection.settings, [self._number])
-        outbox = Outbox({})
-        outbox.add_state(self._number, [(LAYOUT_KEY, layout(shared.counts["state"]))])
-        async with self._committing:
-            await writer.commit(outbox, {})
+        await self._commit_record(writer, (LAYOUT_KEY, layout(shared.counts["state"])))
 
     def _resume(self, shard: Shard, inbox: Inbox) -> None:
         inbox.merged.extendleft(reversed(shard.released))

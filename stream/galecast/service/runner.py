@@ -20,7 +20,7 @@ from galecast.kafka.backoff import Backoff
 from galecast.kafka.connection import Connection, describe
 from galecast.kafka.group import Group
 from galecast.kafka.limits import Limits
-from galecast.kafka.outbox import Outbox
+from galecast.kafka.outbox import Outbox, Record
 from galecast.kafka.reader import Ends
 from galecast.kafka.transactions import Writer, open_writer
 from galecast.metrics import Metrics
@@ -124,11 +124,15 @@ class Runner(ABC):
     async def _fence(self, suffix: str = "") -> AsyncIterator[Writer]:
         """Become the writer, and mark where the state ends. A deposed leader, if asked, would name too early an end."""
         async with open_writer(self._shared.connection, self._number, suffix, self._answers) as writer:
-            outbox = Outbox({})
-            outbox.add_state(self._number, [fence_record()])
-            async with self._committing:
-                await writer.commit(outbox, {})
+            await self._commit_record(writer, fence_record())
             yield writer
+
+    async def _commit_record(self, writer: Writer, record: Record) -> None:
+        """To the state topic, alone."""
+        outbox = Outbox({})
+        outbox.add_state(self._number, [record])
+        async with self._committing:
+            await writer.commit(outbox, {})
 
     @contextmanager
     def _running(self) -> Iterator[None]:
