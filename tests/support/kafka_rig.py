@@ -26,6 +26,17 @@ from tests.support.farm import CAPACITY_KW, arrival, synthetic_farm
 from tests.support.needs import PATIENCE_S, wait_for
 
 SESSION_TIMEOUT_S = 3
+# A topic is listed before its leaders serve it, and a new broker makes its topic of offsets on first use.
+NOT_YET = {
+    KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError._UNKNOWN_PARTITION,
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+    KafkaError.NOT_COORDINATOR,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+}
 
 
 def fleet(sites, days, **options):
@@ -257,11 +268,11 @@ class Rig:
             assert any(worker.process.poll() is None for worker in self.workers), "no worker is running"
             try:
                 committed = consumer.committed(inputs, PATIENCE_S)
+                return all(max(at.offset, 0) >= consumer.get_watermark_offsets(at, PATIENCE_S)[1] for at in committed)
             except KafkaException as error:
-                if error.args[0].code() != KafkaError.NOT_COORDINATOR:
+                if error.args[0].code() not in NOT_YET:
                     raise
-                return False  # a new broker is still making its topic of offsets
-            return all(max(at.offset, 0) >= consumer.get_watermark_offsets(at, PATIENCE_S)[1] for at in committed)
+                return False
 
         try:
             wait_for(consumed, "the inputs to be consumed")
