@@ -1,6 +1,7 @@
 """The state topic is deleted or emptied."""
 
 import json
+from contextlib import closing
 
 import pytest
 from confluent_kafka import OFFSET_END, Consumer, TopicPartition
@@ -30,13 +31,22 @@ def empty(rig, numbers):
     rig.alter_topic("state", {"cleanup.policy": "compact"})
 
 
+def group_client(rig):
+    return closing(Consumer({"bootstrap.servers": rig.settings.kafka.bootstrap_servers, "group.id": rig.group}))
+
+
+def committed_inputs(rig):
+    inputs = [TopicPartition(rig.topic(role), n) for role in ("scada", "nwp") for n in range(rig.partition_count(role))]
+    with group_client(rig) as consumer:
+        return consumer.committed(inputs)
+
+
 def set_offsets(rig, offset=None):
     """As Kafka's own tools and release 0.1.0 do, with no metadata. With no `offset`, they stay where they are."""
-    consumer = Consumer({"bootstrap.servers": rig.settings.kafka.bootstrap_servers, "group.id": rig.group})
-    inputs = [TopicPartition(rig.topic(role), n) for role in ("scada", "nwp") for n in range(rig.partition_count(role))]
-    present = [TopicPartition(each.topic, each.partition, max(each.offset, 0)) for each in consumer.committed(inputs)]
-    consumer.commit(offsets=[TopicPartition(rig.topic("scada"), 0, offset)] if offset else present, asynchronous=False)
-    consumer.close()
+    present = [TopicPartition(each.topic, each.partition, max(each.offset, 0)) for each in committed_inputs(rig)]
+    offsets = [TopicPartition(rig.topic("scada"), 0, offset)] if offset else present
+    with group_client(rig) as consumer:
+        consumer.commit(offsets=offsets, asynchronous=False)
 
 
 def assert_refused(rig):
@@ -53,7 +63,10 @@ def origins(forecasts):
 @pytest.mark.parametrize("loss", ["deleted", "one partition emptied", "deleted after 0.1.0", "deleted with routed"])
 def test_it_is_refused_until_accepted_and_then_no_origin_comes_twice(rig, loss):
     rig.configure(SITES, tables={"inputs.scada": {}} if "routed" in loss else {}, horizon="1h", model="persistence")
-    consume(rig, MESSAGES[:60]).stop()
+    worker = consume(rig, MESSAGES[:60])
+    # With the routed topic go its offsets, which leaves only the router's to show that anything was consumed.
+    wait_for(lambda: all(each.offset >= 0 for each in committed_inputs(rig)), "offsets on both inputs")
+    worker.stop()
     if "0.1.0" in loss:
         set_offsets(rig)
     if "routed" in loss:
