@@ -151,6 +151,9 @@ class Model(ABC):
     def restore(self, state: Arrays, saved: ModelSpec) -> list[str]:
         """Load into a new model what one with the same step saved, and name what a changed horizon made it reset."""
 
+    def prepare(self, step: int, weather: Weather) -> None:  # noqa: B027
+        """Do in advance some of the work of learning the next step under this weather. No result may depend on it."""
+
     def source_records(self, weather: Weather) -> list[SourceRecord]:
         """Empty from a model that does not weigh its sources."""
         return []

@@ -1,26 +1,33 @@
 """A Gaussian process over a sliding window, whose Cholesky factor is updated in place in O(M²)."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cholesky
 
-from galecast_models.compiled import vectorised
+from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import Arrays, Floats
 
 UNSEEN_VARIANCE = 1e12
 """Noise so large that a point with it tells the GP nothing. It stands for a missing point."""
 _SMALLEST_PIVOT = 1e-12  # as a share of the point's variance: only rounding can go lower
-_BLOCK = 8  # numbers in a cache line. Rows are padded with zeros and worked on in whole lines, at twice the speed
+_BLOCK = 8  # rows are padded with zeros and worked on in whole blocks, at twice the speed
 
 
 class SlidingWindow:
     """The latest `size` points, oldest first, under any kernel. It starts full of unseen points.
 
     With C their covariance, noise included, C = UᵀDU: the Cholesky factorisation without its square roots. U is upper
-    triangular with ones on its diagonal, and D is diagonal.
+    triangular with ones on its diagonal, and D is diagonal. `factor` holds U's rows end to end, less the blocks of
+    zeros that they begin with.
     """
 
-    def __init__(self, size: int) -> None:
-        self.factor, self.pivots = unseen_factor(size)
+    def __init__(self, size: int, precision: type[np.floating[Any]] = np.float64) -> None:
+        """`precision` is that in which U is kept. The arithmetic is always double."""
+        factor, self.pivots = unseen_factor(size)
+        self.factor = factor.astype(precision, copy=False)
         self.targets = np.zeros(size)
         self.weights = np.zeros(size)
         """C⁻¹y: the posterior mean at a point is its covariance with the window times this."""
@@ -32,7 +39,9 @@ class SlidingWindow:
     def refactor(self, covariance: Floats, targets: Floats) -> None:
         """Start afresh from a whole C, in O(M³)."""
         root = cholesky(covariance, check_finite=False)
-        self.factor[: len(root), : len(root)], self.pivots[:] = root / root.diagonal()[:, None], root.diagonal() ** 2
+        in_square, in_factor = _above_diagonal(len(root))
+        self.factor[in_factor] = (root / root.diagonal()[:, None]).take(in_square)
+        self.pivots[:] = root.diagonal() ** 2
         self.retarget(targets)
 
     def retarget(self, targets: Floats) -> None:
@@ -42,27 +51,47 @@ class SlidingWindow:
 
     def lower_cholesky(self) -> Floats:
         """L, where C = LLᵀ."""
-        size = len(self.pivots)
-        return self.factor[:size, :size].T * np.sqrt(self.pivots)
+        upper, (in_square, in_factor) = np.eye(len(self.pivots)), _above_diagonal(len(self.pivots))
+        upper.put(in_square, self.factor[in_factor])
+        return upper.T * np.sqrt(self.pivots)
 
     def save(self) -> Arrays:
         own = {"pivots": self.pivots.copy(), "targets": self.targets.copy(), "weights": self.weights.copy()}
-        return own | {"factor": self.factor[np.triu_indices(len(self.pivots), 1)]}
+        return own | {"factor": self.factor[_above_diagonal(len(self.pivots))[1]]}
 
     def restore(self, state: Arrays) -> None:
-        self.factor[np.triu_indices(len(self.pivots), 1)] = state["factor"]
+        self.factor[_above_diagonal(len(self.pivots))[1]] = state["factor"]
         self.pivots[:], self.targets[:], self.weights[:] = state["pivots"], state["targets"], state["weights"]
 
 
-@vectorised
+@compiled
+def _padded(count: int) -> int:
+    return -(-count // _BLOCK) * _BLOCK
+
+
+@compiled
+def _row_starts(size: int) -> NDArray[np.uint64]:
+    """Where each row's column 0 would be. They are unsigned, which spares the check for a negative index."""
+    starts, width = np.zeros(size, np.uint64), _padded(size - 1) + _BLOCK
+    for i in range(size - 1):
+        starts[i + 1] = starts[i] + np.uint64(width - i // _BLOCK * _BLOCK)
+    return starts
+
+
+@cache
+def _above_diagonal(size: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The places of those entries in a flattened square, and in a `factor`."""
+    rows, columns = np.triu_indices(size, 1)
+    return rows * size + columns, _row_starts(size).astype(np.int64)[rows] + columns
+
+
+@compiled
 def unseen_factor(size: int) -> tuple[Floats, Floats]:
-    """U and D of an empty window. U starts on a cache line, and has two more rows for `update_factor` to work in."""
-    rows, width = size + 2, (size // _BLOCK + 2) * _BLOCK
-    memory = np.zeros(rows * width + _BLOCK)
-    skipped = (_BLOCK - np.int64(memory.ctypes.data) // memory.itemsize % _BLOCK) % _BLOCK
-    factor = memory[skipped : skipped + rows * width].reshape(rows, width)
+    """U and D of an empty window."""
+    starts = _row_starts(size)
+    factor = np.zeros(int(starts[-1]) + _padded(size - 1) + _BLOCK)
     for i in range(size):
-        factor[i, i] = 1
+        factor[int(starts[i]) + i] = 1
     return factor, np.full(size, UNSEEN_VARIANCE)
 
 
@@ -84,24 +113,24 @@ def update_factor(factor: Floats, pivots: Floats, covariance: Floats) -> None:
     forward substitution Uᵀz = k, from which the new column is D⁻¹z.
     """
     last = len(pivots) - 1
-    u, k = factor[last + 1], factor[last + 2]
-    for j in range(len(u)):
-        u[j], k[j] = (factor[0, j + 1], covariance[j]) if j < last else (0.0, 0.0)
+    starts, end = _row_starts(len(pivots)), np.uint64(_padded(last))
+    u, k = np.zeros(end), np.zeros(end)
+    for j in range(last):
+        u[j], k[j] = factor[j + 1], covariance[j]
     weight, new_pivot = pivots[0], covariance[last]
-    end = np.uint64(-(-last // _BLOCK) * _BLOCK)  # unsigned indices spare the check for negative ones
     for i in range(last):
         u_i, z_i, old_pivot = u[i], k[i], pivots[i + 1]
         pivots[i] = old_pivot + weight * u_i * u_i
         inverse = 1 / pivots[i]
         gain, weight = weight * u_i * inverse, weight * old_pivot * inverse
-        row, row_below = np.uint64(i), np.uint64(i + 1)
+        row, row_below = starts[i], starts[i + 1]
         for j in range(np.uint64(i // _BLOCK * _BLOCK), end):
-            old = factor[row_below, j + np.uint64(1)]
+            old = factor[row_below + j + np.uint64(1)]
             rest = u[j] - u_i * old
             entry = old + gain * rest
-            u[j], factor[row, j] = rest, entry
+            u[j], factor[row + j] = rest, entry
             k[j] -= z_i * entry
-        factor[i, last] = z_i * inverse
+        factor[row + np.uint64(last)] = z_i * inverse
         new_pivot -= z_i * z_i * inverse
     pivots[last] = max(new_pivot, _SMALLEST_PIVOT * covariance[last])
 
@@ -109,15 +138,15 @@ def update_factor(factor: Floats, pivots: Floats, covariance: Floats) -> None:
 @vectorised
 def _solve(factor: Floats, pivots: Floats, targets: Floats, weights: Floats) -> None:
     """weights ← U⁻¹D⁻¹U⁻ᵀ targets."""
-    size = len(pivots)
+    size, starts = len(pivots), _row_starts(len(pivots))
     for i in range(size):
         weights[i] = targets[i]
     for i in range(size):
-        solved = weights[i]
+        solved, row = weights[i], starts[i]
         for j in range(np.uint64(i + 1), np.uint64(size)):
-            weights[j] -= solved * factor[np.uint64(i), j]
+            weights[j] -= solved * factor[row + j]
     for i in range(size - 1, -1, -1):
-        later = 0.0
+        later, row = 0.0, starts[i]
         for j in range(np.uint64(i + 1), np.uint64(size)):
-            later += factor[np.uint64(i), j] * weights[j]
+            later += factor[row + j] * weights[j]
         weights[i] = weights[i] / pivots[i] - later

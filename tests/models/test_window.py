@@ -9,13 +9,13 @@ NOISE = 0.02
 KERNEL = Matern(4.0, "fixed", nu=1.5)
 
 
-def slid(size, slides, noise=NOISE):
+def slid(size, slides, noise=NOISE, precision=np.float64):
     """A window after so many points at uneven times, with the times and targets that it then holds."""
     random = np.random.default_rng(size)
     times = np.cumsum(random.uniform(0.2, 2, size + slides))
     targets = np.sin(times / 7) + 0.2 * random.normal(size=len(times))
     distances = np.sqrt(3) / 4 * (times[size:, None] - np.lib.stride_tricks.sliding_window_view(times[1:], size))
-    window = SlidingWindow(size)
+    window = SlidingWindow(size, precision)
     for count, (distance, target) in enumerate(zip(distances, targets[size:], strict=True), start=1):
         row = (1 + distance) * np.exp(-distance)
         row[:-count] = 0
@@ -66,3 +66,9 @@ def test_a_restored_window_goes_on_bit_for_bit():
     for each in (window, restored):
         each.slide(np.append(np.zeros(28), [0.1, 1.0]), 0.3)
     np.testing.assert_array_equal(restored.weights, window.weights)
+
+
+def test_single_precision_does_not_drift():
+    (single, *_), (double, *_) = slid(144, 50_000, precision=np.float32), slid(144, 50_000)
+    assert single.factor.nbytes < 144**2 * 8 / 3
+    np.testing.assert_allclose(single.weights, double.weights, atol=1e-4 * np.abs(double.weights).max())

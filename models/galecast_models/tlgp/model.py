@@ -1,6 +1,8 @@
 """The chain: weather GP, local GP on its errors, blend, distribution."""
 
 import math
+from copy import deepcopy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from galecast_models.interface import (
     Weather,
 )
 from galecast_models.state import ArrayState, nest, pack_scalars, part, unpack_scalars
-from galecast_models.tlgp.blend.anchors import Anchors
+from galecast_models.tlgp.blend.anchors import anchors_of
 from galecast_models.tlgp.blend.distribution import Resampler, mean_above
 from galecast_models.tlgp.blend.history import QUEUED, READ_POWER, History
 from galecast_models.tlgp.blend.pending import BlendedForecast
@@ -36,6 +38,16 @@ REFACTOR_EVERY = 2048  # readings, to bound the drift of the window's factor
 _MARGIN_S = 12 * HOUR_S  # the weather beyond a step that still bears on it
 
 
+class _Turn(NamedTuple):
+    """What changes at a step before its reading is looked at."""
+
+    step: int
+    weather: Weather
+    stage: WeatherStage
+    climate: Floats
+    outlook: Outlook
+
+
 class Tlgp(Model):
     """It keeps two clocks: the origin, and the newest step with power, from which leads are counted.
 
@@ -45,7 +57,7 @@ class Tlgp(Model):
     def __init__(self, spec: ModelSpec) -> None:
         super().__init__(spec)
         self._day, self._block, self._margin = spec.steps(DAY_S), spec.steps(BLOCK_S), spec.steps(_MARGIN_S)
-        self._anchors = Anchors(spec)
+        self._anchors = anchors_of(spec)
         self._weather_stage = WeatherStage(spec)
         self._local = LocalGp(spec, self._anchors.farthest + 1)
         self._log = tuning.ResidualLog(spec)
@@ -60,11 +72,20 @@ class Tlgp(Model):
         # These follow from the rest, and are not saved.
         self._cached: tuple[Weather, Outlook] | None = None
         self._quantiles: Floats | None = None
+        self._prepared: _Turn | None = None
+
+    def prepare(self, step: int, weather: Weather) -> None:
+        """The outlook that it replaces is let go, since that can be made again."""
+        if self._begins_block(step):
+            self._prepared, self._cached = self._turn(step, weather, deepcopy(self._weather_stage)), None
+        else:
+            self._outlook(weather)
 
     def learn(self, observation: Observation, weather: Weather) -> None:
         step, power = observation.step, observation.power
-        if step // self._block > self._origin // self._block:
+        if self._begins_block(step):
             self._begin_block(step, weather)
+        self._prepared = None
         self._origin, self._quantiles = max(step, self._origin), None
         outlook = self._outlook(weather)
         if math.isnan(power):
@@ -89,6 +110,7 @@ class Tlgp(Model):
     def correct(self, observation: Observation, weather: Weather) -> None:
         """The blend's regressions and the weather stage keep what they have already learnt from the old value."""
         step, age, outlook = observation.step, self._newest - observation.step, self._outlook(weather)
+        self._prepared = None
         if age < 0:
             self.learn(observation, weather)
             return
@@ -136,7 +158,7 @@ class Tlgp(Model):
         self._climate, self._newest_root = state["climate"].copy(), float(state["newest_root"])
         for name, stage in self._stages().items():
             stage.restore(part(state, name))
-        if Anchors(saved).reach <= self._anchors.reach:
+        if anchors_of(saved).reach <= self._anchors.reach:
             return []
         return ["what was learnt about leads beyond the new horizon"]
 
@@ -158,21 +180,34 @@ class Tlgp(Model):
             weather, first, self._day + self._block + self._anchors.reach + self._margin, self.spec.step_s
         )
 
+    def _begins_block(self, step: int) -> bool:
+        return step // self._block > self._origin // self._block
+
     def _begin_block(self, step: int, weather: Weather) -> None:
-        described = self._describe(weather, step)
-        ages, power, wind_speed = self._history.take_queued(oldest=self._newest - described.first)
+        turn = self._prepared
+        if turn is None or turn.step != step or turn.weather is not weather:
+            turn = self._turn(step, weather, self._weather_stage)
+        self._history.clear_queue()
+        self._weather_stage, self._climate, self._cached = turn.stage, turn.climate, (weather, turn.outlook)
+
+    def _turn(self, step: int, weather: Weather, stage: WeatherStage) -> _Turn:
+        """`stage` learns the last block's readings. Nothing else changes."""
+        described, climate = self._describe(weather, step), self._history.climate()
+        ages, power, wind_speed = self._history.queued(oldest=self._newest - described.first)
         if len(ages):
-            self._weather_stage.learn(described, self._newest - ages, power, wind_speed)
-        self._climate = self._history.climate()
-        self._cached = weather, self._build_outlook(described)
+            stage.learn(described, self._newest - ages, power, wind_speed)
+        return _Turn(step, weather, stage, climate, self._build_outlook(described, stage, climate))
 
     def _outlook(self, weather: Weather) -> Outlook:
         if self._cached is None or self._cached[0] is not weather:
-            self._cached = weather, self._build_outlook(self._describe(weather, self._origin))
+            self._cached = (
+                weather,
+                self._build_outlook(self._describe(weather, self._origin), self._weather_stage, self._climate),
+            )
         return self._cached[1]
 
-    def _build_outlook(self, weather: WeatherSpan) -> Outlook:
-        return build_outlook(weather.first, self._weather_stage.expect(weather), self._climate, self.spec.step_s)
+    def _build_outlook(self, weather: WeatherSpan, stage: WeatherStage, climate: Floats) -> Outlook:
+        return build_outlook(weather.first, stage.expect(weather), climate, self.spec.step_s)
 
     def _revise(self, outlook: Outlook) -> None:
         """Measure the local GP's residuals from this outlook, if they were measured from another."""

@@ -130,6 +130,12 @@ class Site:
             return self._meet(message)
         return []
 
+    def prepare(self) -> None:
+        """Do the part of the next step that needs no reading. It makes that step quicker, and no different."""
+        if self.recent.origin:
+            step = self.recent.origin + 1
+            self.model.prepare(step, self.runs.foresee(step))
+
     def forecast(self) -> Forecast:
         """The forecast from the present origin. Asking for it changes nothing."""
         if not self.recent.origin:

@@ -1,5 +1,7 @@
 """The anchor leads at which the last stages are fitted. Other leads are interpolated between them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from galecast_models.interface import DAY_S, HOUR_S, ModelSpec
@@ -45,3 +47,9 @@ class Anchors:
 
     def __len__(self) -> int:
         return len(self.leads)
+
+
+@lru_cache
+def anchors_of(spec: ModelSpec) -> Anchors:
+    """One for all the sites that are alike."""
+    return Anchors(spec)

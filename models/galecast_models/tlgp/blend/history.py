@@ -118,12 +118,14 @@ class History(ArrayState):
         """Keep the newest readings from the weather stage, if it has not had them yet."""
         self.readings[QUEUED, max(self.readings.shape[1] - count, 0) :] = 0
 
-    def take_queued(self, oldest: int) -> tuple[NDArray[np.int64], Floats, Floats]:
-        """The ages, power and wind of the readings for the weather stage, up to an age. Each is given once."""
+    def queued(self, oldest: int) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """The ages, power and wind of the readings for the weather stage, up to an age."""
         ages = np.arange(self.readings.shape[1])[::-1]
         new = (self.readings[QUEUED] == 1) & (ages <= oldest)
-        self.readings[QUEUED] = 0
         return ages[new], self.readings[READ_POWER, new], self.readings[READ_WIND, new]
+
+    def clear_queue(self) -> None:
+        self.readings[QUEUED] = 0
 
     def add(self, gap: int, power: float, wind_speed: float, expected: Floats, trusted: bool) -> None:
         """Append a reading `gap` steps after the last. The means over 36 h and more take only a trusted one."""

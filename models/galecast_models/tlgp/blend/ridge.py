@@ -11,6 +11,8 @@ from galecast_models.state import AnchoredState, by_name, pack_names, pairs_by_n
 from galecast_models.tlgp.blend.anchors import Anchors
 
 SOLVE_EVERY = 24  # cases, to save time
+# A sum that forgets within this many cases gathers ten times less rounding, in single precision, than its penalty.
+_SINGLE_PRECISION_CASES = 25_000
 _PRIOR_ERROR = "prior_error"
 
 
@@ -41,7 +43,8 @@ class Ridge(AnchoredState):
         self._prior = np.stack([np.full(regressions, value, float) for value in prior.values()], axis=-1)
         self._coefficients = self._prior.copy()
         # The lower triangle of Σ w·zzᵀ, row by row, where z is the inputs followed by the prior's error.
-        self._moments = np.zeros((*regressions, (size + 1) * (size + 2) // 2))
+        precision = np.float32 if half_life_days / anchors.case_days.min() <= _SINGLE_PRECISION_CASES else np.float64
+        self._moments = np.zeros((*regressions, (size + 1) * (size + 2) // 2), precision)
         self._total_weights, self._cases = np.zeros(regressions), np.zeros(regressions)
         self._kept = 0.5 ** (anchors.case_days / half_life_days)
         self._prior_cases, self._input_scale = prior_cases * anchors.overlaps, input_scale
@@ -128,7 +131,7 @@ def _learn(
 @vectorised
 def _solve(triangle: Floats, size: int, weight: float, prior_cases: float, scale: float) -> Floats:
     """Cholesky on the packed rows. Factorising the last row too does the forward substitution."""
-    factor = triangle.copy()
+    factor = triangle.astype(np.float64)
     for i in range(size + 1):
         row = factor[i * (i + 1) // 2 :]
         row[i] += prior_cases * (row[i] + scale**2) / (weight + 1)

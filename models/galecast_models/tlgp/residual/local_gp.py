@@ -27,10 +27,10 @@ class LocalGp:
     def __init__(self, spec: ModelSpec, farthest: int) -> None:
         """`farthest` is the longest lead, from the newest reading, that will be asked for."""
         self.size = size = window_size(spec)
-        self._window = SlidingWindow(size)
+        self._window = SlidingWindow(size, np.float32)  # the kernel's noise is far above that rounding
         self._points = np.zeros((len(POINT), size))
         self._row = np.empty(size)
-        self._hours = np.arange(size + farthest) * spec.step_s / HOUR_S
+        self._lags, self._step_s = size + farthest, spec.step_s
         self.similarity = np.ones(size)
         """The usual φ·φ′ at each lag."""
         self._use(Hyperparameters())
@@ -84,7 +84,7 @@ class LocalGp:
 
     def _use(self, hyperparameters: Hyperparameters) -> None:
         self.hyperparameters = hyperparameters
-        self._timed, self._slow = hyperparameters.by_lag(self._hours)
+        self._timed, self._slow = hyperparameters.by_lag(np.arange(self._lags) * self._step_s / HOUR_S)
 
 
 @compiled

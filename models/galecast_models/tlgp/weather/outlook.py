@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from galecast_models.interface import HOUR_S, Floats
 from galecast_models.tlgp.weather.inputs import smooth, time_of_day
@@ -45,17 +46,17 @@ class Outlook(NamedTuple):
     """A row for each step from `first`."""
 
     first: int
-    table: Floats
+    table: NDArray[np.float32]
     """Shape (steps, columns), with no NaN."""
     wind_speed: Floats
     """NaN where no source has a speed."""
 
     def at(self, step: int) -> Floats:
-        row: Floats = self.table[step - self.first]
+        row: Floats = self.table[step - self.first].astype(np.float64)
         return row
 
     def span(self, first: int, count: int) -> Floats:
-        return self.table[first - self.first : first - self.first + count]
+        return self.table[first - self.first : first - self.first + count].astype(np.float64)
 
     def wind(self, first: int, count: int) -> Floats:
         return self.wind_speed[first - self.first : first - self.first + count]
@@ -89,4 +90,4 @@ def build_outlook(first: int, expected: Floats, climate: Floats, step_s: int) ->
     table[:, LOG_FADED] = np.log(table[:, FADED] + _FADED_FLOOR)
     table[:, DAY_SIN], table[:, DAY_COS] = time_of_day(first + steps, step_s)
     table[:, HALF_DAY_SIN], table[:, HALF_DAY_COS] = time_of_day(2 * (first + steps), step_s)
-    return Outlook(first, table, np.where(table[:, HAS_WIND] == 1, table[:, WIND], np.nan))
+    return Outlook(first, table.astype(np.float32), np.where(table[:, HAS_WIND] == 1, table[:, WIND], np.nan))

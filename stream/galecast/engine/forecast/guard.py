@@ -1,5 +1,7 @@
 """Runs a model so that no failure of it can stop the site."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from galecast.engine.forecast.refit import Refit
@@ -56,6 +58,10 @@ class GuardedModel:
         except Exception as error:
             self._count(error)
             self._failed_here = True
+
+    def prepare(self, step: int, weather: Weather) -> None:
+        with suppress(Exception):  # it fails again at the step, where that is counted
+            self._model.prepare(step, weather)
 
     def correct(self, observation: Observation, weather: Weather) -> None:
         try:

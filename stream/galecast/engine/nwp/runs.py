@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from typing import TypeAlias
 
 import numpy as np
@@ -40,6 +41,7 @@ class Runs:
         self._repeats = Repeats()
         self._next_release_s = math.inf
         self._expires = 0
+        self._foreseen: tuple[int, Runs] | None = None
         self.newest_issue_s = 0
         """Of any run that has been released, though it may have run out since. 0 for none."""
         self._build(0)
@@ -53,20 +55,35 @@ class Runs:
             return
         run = run_rows.merge(self._waiting.get(key, run_rows.EMPTY), part)
         _check_limits(self._released, self._waiting | {key: run})
-        self._waiting[key] = run
+        self._waiting[key], self._foreseen = run, None
         self._repeats.note(digest, part[:, run_rows.TIME].max())
         self._next_release_s = min(self._next_release_s, issued_s)
 
     def advance(self, origin: int) -> None:
         """Bring `weather` up to a new origin. A run that tells nothing new leaves it the same object."""
-        now_s = origin * self._spec.step_s
-        if origin < self._expires and now_s < self._next_release_s:
+        if self._stands_until(origin):
             return
-        is_news = self._release(now_s)
+        foreseen, self._foreseen = self._foreseen, None
+        if foreseen is not None and foreseen[0] == origin:
+            vars(self).update(vars(foreseen[1]))
+            return
+        is_news = self._release(origin * self._spec.step_s)
         if origin >= self._expires or is_news or not _same(self._interpolate()[0], self.weather):
             self._build(origin)
             self._expires = origin + self._day
             self._repeats.forget_before(self._start * self._spec.step_s - WIDEST_SPACING_S)
+
+    def foresee(self, origin: int) -> Weather:
+        """What `advance` will make the weather, unless a run comes first. A copy does the work, for it to take over."""
+        if self._stands_until(origin):
+            return self.weather
+        if self._foreseen is None or self._foreseen[0] != origin:
+            ahead = copy(self)
+            ahead._waiting, ahead._released = self._waiting.copy(), self._released.copy()
+            ahead._repeats, ahead._foreseen = copy(self._repeats), None
+            ahead.advance(origin)
+            self._foreseen = origin, ahead
+        return self._foreseen[1].weather
 
     def cover(self, origin: int, leads: int | None = None) -> tuple[int, bool]:
         """The issue time of the newest run used over the horizon (0 for none), and whether runs reach far enough."""
@@ -118,6 +135,9 @@ class Runs:
         self._next_release_s = min((issued_s for _, issued_s in self._waiting), default=math.inf)
         self._build(built_at * saved.step_s // self._spec.step_s)
         self._expires = expires if (saved.step_s, saved.horizon) == (self._spec.step_s, self._spec.horizon) else 0
+
+    def _stands_until(self, origin: int) -> bool:
+        return origin < self._expires and origin * self._spec.step_s < self._next_release_s
 
     def _release(self, now_s: int) -> bool:
         """Release the runs that have been issued, and say whether one is plainly new: its source's newest yet."""

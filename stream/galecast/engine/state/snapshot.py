@@ -1,9 +1,10 @@
 """The bytes in which a site's state is stored.
 
-    magic (4) | format (2, big-endian) | SHA-256 of the rest (32) | zlib( header length (4) | JSON header | arrays )
+    magic (4) | format (2, big-endian) | SHA-256 of the rest (32) | zstd( header length (4) | JSON header | arrays )
 
 The header lists each array's name, little-endian type and shape. An array is stored as all its first bytes, then all
-its second bytes and so on, which compresses better. Nothing in a snapshot is executed.
+its second bytes and so on, which compresses better. Format 1 has zlib in place of zstd. Nothing in a
+snapshot is executed.
 """
 
 import hashlib
@@ -13,6 +14,7 @@ import struct
 import zlib
 from typing import Any
 
+import cramjam
 import numpy as np
 from numpy.typing import NDArray
 
@@ -31,8 +33,7 @@ def pack(facts: dict[str, Any], arrays: Arrays) -> bytes:
     index = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
     header = json.dumps({"facts": facts, "arrays": index}).encode()
     parts = [_LENGTH.pack(len(header)), header, *map(_byte_planes, stored.values())]
-    deflater = zlib.compressobj(strategy=zlib.Z_RLE)  # a search for other matches doubles the time, to save 7%
-    body = deflater.compress(b"".join(parts)) + deflater.flush()
+    body = bytes(cramjam.zstd.compress(b"".join(parts), level=1))
     return _PREFIX.pack(_MAGIC, FORMAT, hashlib.sha256(body).digest()) + body
 
 
@@ -47,10 +48,11 @@ def unpack(snapshot: bytes) -> tuple[dict[str, Any], Arrays]:
         )
     if version < 1 or hashlib.sha256(snapshot[_PREFIX.size :]).digest() != digest:
         raise SnapshotError("the snapshot is damaged: its checksum does not match")
+    decompress = zlib.decompress if version == 1 else cramjam.zstd.decompress
     try:
-        facts, arrays = _read_body(zlib.decompress(snapshot[_PREFIX.size :]))
+        facts, arrays = _read_body(bytes(decompress(snapshot[_PREFIX.size :])))
         upgrade_snapshot(version, facts, arrays)
-    except (ValueError, LookupError, TypeError, struct.error, zlib.error) as error:
+    except (ValueError, LookupError, TypeError, struct.error, zlib.error, cramjam.DecompressionError) as error:
         raise SnapshotError(f"the snapshot is damaged: {error}") from None
     return facts, arrays
 
