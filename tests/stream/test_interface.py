@@ -13,9 +13,9 @@ READING = "--scada --nwp --config --site --capacity-kw --set --issued-at --fetch
 FLAGS = {
     "demo": "--no-broker --steps",
     "init": "--config --site --capacity-kw --set --force",
-    "backtest": f"{READING} --model --every --warm-up --forecasts --report --json --product",
+    "backtest": f"{READING} --model --every --warm-up --forecasts --report --json --product --workers",
     "feed": f"{READING} --history --speed --dry-run",
-    "serve": "--config --verbose",
+    "serve": "--config --verbose --workers",
     "weather": "--config --once --dry-run --verbose",
     "broker": "--port --dir",
     "state list": "--config --json",
@@ -30,7 +30,8 @@ FLAGS = {
 }
 SHARED = "scada nwp config site capacity_kw overrides"
 NAMES = {
-    "backtest": f"{SHARED} models every warm_up forecasts report progress fetch_weather latitude longitude product",
+    "backtest": f"{SHARED} models every warm_up forecasts report progress fetch_weather latitude longitude "
+    "product workers",
     "feed": f"{SHARED} history speed dry_run progress fetch_weather latitude longitude",
     "Forecaster": "site config settings",
     "BacktestResult": "site capacity_kw step_s scored_from summary models members product product_scores",

@@ -52,6 +52,7 @@ def backtest(
     latitude: float | None = None,
     longitude: float | None = None,
     product: str | None = None,
+    workers: int = 1,
 ) -> BacktestResult:
     """Replay files through the engine that the service runs, and score the forecasts.
 
@@ -70,7 +71,8 @@ def backtest(
     `latitude` and `longitude` give them in place of a settings file.
 
     `site` may be a portfolio, whose members a `site` column tells apart. `product` scores that product as it would have
-    been issued, whatever `every` is, and `forecasts` then gets its issues.
+    been issued, whatever `every` is, and `forecasts` then gets its issues. `workers` spreads a portfolio's members over
+    that many processes, with the same result.
 
     Raises `InputError` for bad files or settings, and `GalecastError` if the weather cannot be fetched.
     """
@@ -84,7 +86,7 @@ def backtest(
     reporter = ProgressReporter(progress)
     selection = select_asset(config, site, capacity_kw, with_coordinates(overrides, latitude, longitude), product)
     subject = Subject.read(selection, scada, nwp, reporter, fetch_weather=fetch_weather)
-    asset, replays = subject.settings, [Replay(subject, name, product) for name in names or [None]]
+    asset, replays = subject.settings, [Replay(subject, name, product, workers) for name in names or [None]]
     every_s, since = _origin_spacing(asset.step_s, None if product else every_s), _first_scored(subject, warm_up_s)
     zone = None if product is None else selection.settings.products[product].zone
     wind = WindSeen(first) if report and not product and isinstance(first := replays[0].asset, Site) else None

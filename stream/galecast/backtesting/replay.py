@@ -1,23 +1,21 @@
 """One model driven through the files of a site, or of a portfolio's members."""
 
-import heapq
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
-from operator import itemgetter
 
 import numpy as np
 
+from galecast.backtesting.members import take_apart, take_here
 from galecast.backtesting.scorecard import Scorecard
 from galecast.engine.assets import Asset
 from galecast.engine.portfolio.total import Portfolio
 from galecast.engine.site import Site
-from galecast.errors import InputError, Rejected
+from galecast.errors import InputError
 from galecast.files.account import counted
 from galecast.files.arrivals import SiteFiles
 from galecast.messages.forecast import Flag, Forecast
-from galecast.messages.inputs import Contribution, Message, Tick, WeatherRun
+from galecast.messages.inputs import Contribution, Tick
 from galecast.messages.outputs import Output
 from galecast.messages.product import Issue
 from galecast.settings.portfolios import TotalSettings
@@ -32,7 +30,7 @@ _SUPPLIED_BY = {"nwp": "nwp (forecasts of wind, from --nwp)", "wind_speed": "win
 class Replay:
     """One model's run through the files, and what the engine flagged or refused on the way."""
 
-    def __init__(self, subject: Subject, model: str | None, product: str | None = None) -> None:
+    def __init__(self, subject: Subject, model: str | None, product: str | None = None, workers: int = 1) -> None:
         """With no `model`, each site has its own. It fails at once, and not after the models before it have run."""
         self.sites = {files.site_id: _new_site(files, model) for files in subject.fleet}
         self.model = " and ".join(sorted({site.settings.model for site in self.sites.values()}))
@@ -40,7 +38,8 @@ class Replay:
         self.asset: Asset = (
             Portfolio(subject.id, settings) if isinstance(settings, TotalSettings) else self.sites[subject.id]
         )
-        self._fleet, self._product = subject.fleet, product
+        self._fleet, self._product, self._workers = subject.fleet, product, workers
+        self._failures: list[str] = []
         self._flags: Counter[Flag] = Counter()
         self._published = 0
         self._first_rejections: dict[str, str] = {}
@@ -74,30 +73,30 @@ class Replay:
         lines = [f"{self.model}: {published}" + (f", flagged {flags}" if flags else "")]
         for reason, count in self._rejected.items():
             lines.append(f"  {counted(count, 'message')} rejected (the first as {self._first_rejections[reason]})")
-        if failed := [each.model for each in {self.asset, *self.sites.values()} if each.model.failures]:
-            failures, last = sum(model.failures for model in failed), max(model.last_failure for model in failed)
-            lines.append(f"  {counted(failures, 'failure')} of the model (the last was {last})")
+        own = self.asset.model
+        if failures := self._failures + [own.last_failure] * (own.failures if isinstance(self.asset, Portfolio) else 0):
+            lines.append(f"  {counted(len(failures), 'failure')} of the model (the last was {failures[-1]})")
         return lines
 
     def _outputs(self, every_s: int, card: Scorecard, advance: Callable[[int], None]) -> Iterator[Output]:
         """Those of the asset. Its members' own go no further."""
-        asset, streams = self.asset, (_arrivals(files, every_s) for files in self._fleet)
-        for count, (_, message) in enumerate(heapq.merge(*streams, key=itemgetter(0)), start=1):
+        asset, workers = self.asset, min(self._workers, len(self._fleet))
+        if workers > 1 and isinstance(asset, Portfolio):
+            settings = {site_id: site.settings for site_id, site in self.sites.items()}
+            everything = take_apart(settings, self._fleet, asset.id, every_s, workers)
+        else:
+            everything = take_here(self.sites, self._fleet, asset.id, every_s)
+        for count, (_, gathered, outputs, rejection, failures) in enumerate(everything, start=1):
             if count % _PROGRESS_EVERY == 0:
                 advance(count)
-            site = self.sites[message.site]
-            try:
-                gathered = site.gather(message)
-                outputs = [output for each in gathered for output in site.take(each)]
-            except Rejected as rejection:
+            if rejection is not None:
                 self._rejected[rejection.reason] += 1
                 self._first_rejections.setdefault(rejection.reason, str(rejection))
-                continue
+            self._failures += failures
             for each in gathered:
                 card.add(each)
             for output in outputs:
-                if output.site == asset.id:
-                    yield from asset.take(output) if isinstance(output, Contribution) else [output]
+                yield from asset.take(output) if isinstance(output, Contribution) else [output]
         if isinstance(asset, Portfolio):  # the service's clock would stop it waiting for a member that has ended
             yield from asset.take(Tick(site=asset.id, time=from_epoch(asset.roll.newest_step * asset.spec.step_s)))
 
@@ -110,20 +109,3 @@ def _new_site(files: SiteFiles, model: str | None) -> Site:
     if lacking := [_SUPPLIED_BY[name] for name in site.model.needs if not has[name]]:
         raise InputError(f"the model {site.settings.model} needs what this site lacks: {' and '.join(lacking)}")
     return site
-
-
-def _arrivals(files: SiteFiles, every_s: int) -> Iterator[tuple[float, Message]]:
-    """A site's messages with their times of arrival, and the ticks that the service's clock would have added."""
-    site, scada = files.site, files.scada
-    assert scada is not None
-    last_s = math.ceil(scada.time[-1] / site.step_s) * site.step_s
-    for message in files.messages(every_s=every_s):
-        arrived_s = files.arrival(message).timestamp()
-        # Duties go on through a gap in the readings, and must not be done with a run that had yet to arrive.
-        if site.duties and site.nwp_file.delay and isinstance(message, WeatherRun):
-            before_s = (math.ceil(arrived_s / site.step_s) - 1) * site.step_s
-            if scada.time[0] <= before_s < last_s:
-                yield arrived_s, Tick(site=files.site_id, time=from_epoch(before_s))
-        yield arrived_s, message
-    if scada.turbine is not None or site.sample_every:
-        yield last_s, Tick(site=files.site_id, time=from_epoch(last_s))

@@ -32,6 +32,7 @@ def backtest(
         Path | None, typer.Option(metavar="FILE", help="Write the forecasts: .jsonl, .csv or .parquet.")
     ] = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write one self-contained HTML page.")] = None,
+    workers: Annotated[int, typer.Option(metavar="N", min=1, help="Processes for a portfolio's members.")] = 1,
     as_json: Annotated[bool, typer.Option("--json", help="Print every score as JSON.")] = False,
 ) -> None:
     """Replay files through the engine, with no broker, and score the forecasts against persistence."""
@@ -54,5 +55,6 @@ def backtest(
         latitude=latitude,
         longitude=longitude,
         product=product,
+        workers=workers,
     )
     print(result.to_json() if as_json else result)

@@ -9,6 +9,7 @@ from aiokafka import TopicPartition
 
 from galecast.codecs.registry.avro_forecasts import AvroForecasts, forecast_schema
 from galecast.kafka.transactions import Writer
+from galecast.service.batch import WORK_S
 from galecast.service.inbox import Inbox, open_inbox
 from galecast.service.loss.signs import StateLost, was_begun
 from galecast.service.progress import BacklogWatch
@@ -17,12 +18,12 @@ from galecast.service.shard import Shard
 from galecast.service.state.records import LAYOUT_KEY, layout
 from galecast.service.state.restore import open_state
 from galecast.service.topic_checks import inputs_of
-from galecast.service.view_budget import ViewBudget
 from galecast.settings.kafka import FEEDS
 
 log = logging.getLogger(__name__)
 
 _IDLE_WAIT_S = 0.25
+_WAKING_S = 0.5  # before it counts as restored, which is enough for all the sites of a small fleet
 SAMPLES_WAIT_S = 5.0
 """For how long samples that close no step may go uncommitted. After a failure they are simply read again."""
 
@@ -50,7 +51,7 @@ class Partition(Runner):
         async with self._fence() as writer:
             shard = Shard(shared.settings(), shared.counts, self._number, self._faults, shared.framed, self._limits)
             await self._restore(shard, writer, None)
-            self._keep_series_of(shard.sites.running)
+            self._keep_series_of(shard.site_ids)
             offsets = await shared.progress.committed(self._inputs)
             for role, (partition, offset) in zip(self._roles, offsets.items(), strict=True):
                 # Our own topics may be newer than the sites.
@@ -58,7 +59,7 @@ class Partition(Runner):
                 if offset is None and shard.has_consumed and could_lose:
                     self._expired(partition)
             async with open_inbox(shared.connection, shared.ends, self._roles, offsets, self._expired) as inbox:
-                seconds, sites = round(time.monotonic() - began, 2), len(shard.sites.running)
+                seconds, sites = round(time.monotonic() - began, 2), len(shard.site_ids)
                 log.info("restored", extra={"partition": self._number, "sites": sites, "seconds": seconds})
                 try:
                     with self._running():
@@ -67,7 +68,7 @@ class Partition(Runner):
                         await self._consume(shard, inbox, writer)
                 finally:
                     self._count_stopped(0)
-                    self._sites = list(shard.sites.running)
+                    self._sites = shard.site_ids
 
     async def _restore(self, shard: Shard, writer: Writer, wanted: Container[str] | None) -> None:
         shared = self._shared
@@ -76,8 +77,15 @@ class Partition(Runner):
         if not state.has_layout:
             await self._begin(writer)
         stored = state.take_sites()
+
+        def restore_some() -> None:
+            until = time.monotonic() + WORK_S
+            while stored and time.monotonic() < until:
+                shard.restore(stored.popitem()[1], shared.clock())
+
         while stored:
-            await self._on_engine(partial(shard.restore, stored.popitem()[1], shared.clock()))
+            await self._on_engine(restore_some)
+        await self._on_engine(lambda: shard.wake_some(time.monotonic() + _WAKING_S))
 
     async def _begin(self, writer: Writer) -> None:
         """Before the first offset is committed, so that a partition with offsets and no layout has lost its records."""
@@ -105,12 +113,13 @@ class Partition(Runner):
         shared = self._shared
         committed: dict[TopicPartition, int] = {}
         backlog = BacklogWatch(shared.progress, shared.ends, self._inputs)
-        view_budget, commit_at, samples_at = ViewBudget(), 0.0, 0.0
+        commit_at = samples_at = 0.0
         while True:
             if not inbox.merged:
-                await inbox.fill(_IDLE_WAIT_S)
+                await inbox.fill(0 if shard.dormant else _IDLE_WAIT_S)
             caught_up_s, now = await backlog.caught_up_s(committed), time.monotonic()
-            views_s = view_budget.allowance_s(now, busy=bool(inbox.merged), partitions=len(shared.group.numbers))
+            has_input, partitions = bool(inbox.merged), len(shared.group.numbers)
+            chores = shared.idle.allowance(now, self._number, has_input=has_input, partitions=partitions)
             may_wait = now < min(samples_at, commit_at) and shard.settings is shared.settings()
             batch = await self._on_engine(
                 partial(
@@ -118,13 +127,16 @@ class Partition(Runner):
                     inbox.merged,
                     shared.clock(),
                     caught_up_s=caught_up_s,
-                    views_s=views_s,
+                    chores=chores,
                     may_wait=may_wait,
                 )
             )
+            if has_input:
+                shared.idle.note_work(time.monotonic())
+            self._count_stopped(len(shard.stopped))
             if batch is not None:
                 for refit in batch.refits:
-                    shared.refits.submit(refit.run)
+                    shared.refits.submit(shared.idle.after_burst, refit.run)
                 if (
                     (offsets := inbox.offsets()) != committed
                     or batch.outbox.records

@@ -25,6 +25,7 @@ from galecast.kafka.reader import Ends
 from galecast.kafka.transactions import Writer, open_writer
 from galecast.metrics import Metrics
 from galecast.service.batch import Batch
+from galecast.service.idle_time import IdleTime
 from galecast.service.progress import Progress
 from galecast.service.state.records import fence_record
 from galecast.settings.kafka import Role
@@ -47,6 +48,7 @@ class Shared:
     clock: Callable[[], float]
     engine: Executor
     refits: Executor
+    idle: IdleTime
     registry: Registry | None
     connection: Connection
     admin: AIOKafkaAdminClient

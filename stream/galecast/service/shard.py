@@ -6,7 +6,8 @@ Each message is rejected, passed on to another partition, held for later, or giv
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from galecast.codecs.decoding import Decoder, feed_of
 from galecast.codecs.registry.framing import Framed, SchemaNeeded
@@ -21,10 +22,12 @@ from galecast.messages.inputs import Contribution, Message, Reading
 from galecast.service.batch import WORK_S, Batch
 from galecast.service.holding.early import JITTER_S, Early, EarlyReadings, due_s, sent_s
 from galecast.service.holding.unknown import WaitingRoom, unknown_site
+from galecast.service.idle_time import Allowance
 from galecast.service.intake import Input, read_contribution
+from galecast.service.memory import release_free_memory
 from galecast.service.routing.records import read_routed, routed_value
 from galecast.service.sites import Sites
-from galecast.service.state.records import StoredSite, held_index, held_key, held_value, read_held, site_of
+from galecast.service.state.records import Saved, StoredSite, held_index, held_key, held_value, read_held, site_of
 from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 from galecast.times import from_epoch
@@ -48,6 +51,8 @@ class Shard:
     ) -> None:
         self.settings = settings
         self.sites = Sites(settings.kafka, faults)
+        self.dormant: dict[str, Saved] = {}
+        """Sites whose state has been read and checked. Each is replayed at its first message, or in a spare moment."""
         self.stopped: dict[str, str] = {}
         """Why, by site."""
         self.released: list[Input] = []
@@ -71,18 +76,28 @@ class Shard:
                 self._unknown.add(key, value, now_s)
         if stored.id not in self.settings.assets:
             return
-        try:
+        with self._stopping_on_failure(stored.id):
             if saved := stored.read():
-                self.sites.restore(stored.id, self.settings.assets[stored.id], saved)
+                self.dormant[stored.id] = saved
                 self.has_consumed |= bool(saved.journal) or not saved.base.by_hand
-            is_routed = self.settings.inputs.are_mapped
-            if stored.id in self.settings.sites:
+            # Others wait on a portfolio, on a site with duties, and on the outcome for held messages.
+            if held or stored.id not in self.settings.sites or self.settings.assets[stored.id].duties:
+                self._wake(stored.id)
+            if stored.id in self.settings.sites and stored.id not in self.stopped:
+                is_routed = self.settings.inputs.are_mapped
                 self.released += [Input.released(key, read_held(key, held[key]), is_routed=is_routed) for key in held]
-        except Exception as error:
-            self.sites.forget(stored.id)
-            self.stopped[stored.id] = str(error) if isinstance(error, SnapshotError) else f"its replay raised {error!r}"
-            advice = "Its state is untouched and its messages are held: see `galecast state --help`"
-            log.error("site stopped", extra={"site": stored.id, "cause": self.stopped[stored.id], "advice": advice})
+
+    def wake_some(self, until: float) -> None:
+        while self.dormant:
+            self._wake(next(iter(self.dormant)))
+            if time.monotonic() >= until:
+                break
+        release_free_memory()
+
+    @property
+    def site_ids(self) -> set[str]:
+        """Of those that have state here, and have not been stopped."""
+        return self.sites.running.keys() | self.dormant.keys()
 
     def reconfigure(self, settings: Settings) -> set[str]:
         """Call between commits. It forgets the sites here that have changed, which must then be restored."""
@@ -95,17 +110,18 @@ class Shard:
         }
         for site_id in changed:
             self.sites.forget(site_id)
+            self.dormant.pop(site_id, None)
             self._early.forget(site_id)
             self.stopped.pop(site_id, None)
         self.settings, self._decoder = settings, Decoder(settings, self._framed)
         return changed
 
     def work(
-        self, inputs: deque[Input], now_s: float, *, caught_up_s: float | None, views_s: float, may_wait: bool
+        self, inputs: deque[Input], now_s: float, *, caught_up_s: float | None, chores: Allowance, may_wait: bool
     ) -> Batch | None:
         """Take a batch from `inputs`. `caught_up_s` is a time by which all that had been sent has been taken.
 
-        Views are then made for about `views_s`. With `may_wait`, a batch of nothing but samples is kept for the next
+        Dormant sites and chores come after them. With `may_wait`, a batch of nothing but samples is kept for the next
         call and None is returned, so that the state topic's traffic does not follow the sample rate.
         """
         batch, self._now_s, self._deadline, self.schema_needed = self._batch, now_s, time.monotonic() + WORK_S, None
@@ -125,13 +141,30 @@ class Shard:
                 self._take(record)
         batch.outbox.add_state(self._number, self._unknown.expire(now_s))
         batch.misses += self.sites.issue_watch.misses(now_s)
-        if views_s:
-            self.sites.make_views(batch, time.monotonic() + views_s)
+        if self.dormant:  # at least one, so that a silent site gets its ticks under any load
+            self.wake_some(self._deadline)
+        self.sites.do_chores(batch, chores)
         if may_wait and self.sites.changed and not (self.sites.has_news or batch.outbox.records):
             return None
         self.sites.seal(batch)
         self._batch = self._new_batch()
         return batch
+
+    def _wake(self, site_id: str) -> None:
+        if (saved := self.dormant.pop(site_id, None)) is not None:
+            with self._stopping_on_failure(site_id):
+                self.sites.restore(site_id, self.settings.assets[site_id], saved)
+
+    @contextmanager
+    def _stopping_on_failure(self, site_id: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.sites.forget(site_id)
+            self.dormant.pop(site_id, None)
+            self.stopped[site_id] = str(error) if isinstance(error, SnapshotError) else f"its replay raised {error!r}"
+            advice = "Its state is untouched and its messages are held: see `galecast state --help`"
+            log.error("site stopped", extra={"site": site_id, "cause": self.stopped[site_id], "advice": advice})
 
     def _watch_products(self) -> None:
         assets, self._watched = self.settings.assets if self.settings.products else {}, self.settings
@@ -200,6 +233,7 @@ class Shard:
         return True
 
     def _give(self, record: Input, message: Message) -> None:
+        self._wake(message.site)
         if message.site in self.stopped:
             self._hold(record, message)
             raise Rejected(Reason.SITE_STOPPED, f"held until the site runs again; {self.stopped[message.site]}")

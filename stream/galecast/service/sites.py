@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TypeVar
 
+from galecast.engine.assets import Asset
 from galecast.engine.doubts import run_doubts, unit_doubts
 from galecast.engine.portfolio.total import Portfolio
 from galecast.engine.site import Site
@@ -20,7 +21,9 @@ from galecast.messages.product import Issue
 from galecast.metrics import SiteGauges
 from galecast.service.batch import Batch
 from galecast.service.doubt_board import DoubtBoard
+from galecast.service.idle_time import Allowance
 from galecast.service.issue_watch import IssueWatch
+from galecast.service.memory import release_free_memory
 from galecast.service.portfolio_clock import PortfolioClock, is_timely
 from galecast.service.silence import is_live, overdue_tick
 from galecast.service.state.journal import JournalledSite
@@ -53,8 +56,10 @@ class Sites:
         self.changed: dict[str, JournalledSite] = {}
         self._snapshots: set[str] = set()
         self._latest: dict[str, bytes] = {}
-        self._outdated_views: OrderedDict[str, None] = OrderedDict()
-        """Sites whose view is out of date, the longest waiting first."""
+        self._untended: OrderedDict[str, None] = OrderedDict()
+        """Sites that have changed since their chores were last done, the longest waiting first."""
+        self._unprepared: OrderedDict[str, None] = OrderedDict()
+        """Of those, the ones that have had only their view, for want of an idle moment."""
         self._doubts = DoubtBoard()
         self._faults = faults
         self._missing: dict[str, tuple[str, ...]] = {}
@@ -69,13 +74,14 @@ class Sites:
 
     def restore(self, site_id: str, settings: SiteSettings | TotalSettings, saved: Saved) -> None:
         journalled = JournalledSite.restore(site_id, settings, self._snapshot_every_s, saved)
-        self.running[site_id], self._outdated_views[site_id] = journalled, None
+        self.running[site_id], self._untended[site_id] = journalled, None
         if journalled.snapshot_due:
             log.warning("settings changed", extra={"site": site_id, "reset": journalled.site.resets})
 
     def forget(self, site_id: str) -> None:
         self.running.pop(site_id, None)
-        self._outdated_views.pop(site_id, None)
+        self._untended.pop(site_id, None)
+        self._unprepared.pop(site_id, None)
         self._missing.pop(site_id, None)
         self._doubts.forget(site_id)
 
@@ -147,20 +153,23 @@ class Sites:
     def doubt(self, batch: Batch, message: Message, doubts: Iterable[Doubt], step_s: int) -> None:
         for doubt in doubts:
             if self._doubts.post(batch, message.site, doubt, message, step_s) and message.site in self.running:
-                self._outdated_views[message.site] = None
+                self._untended[message.site] = None
 
-    def make_views(self, batch: Batch, until: float) -> None:
-        while self._outdated_views:
-            site_id, _ = self._outdated_views.popitem(last=False)
-            site = self.running[site_id].site
-            try:
-                batch.gauges[site_id] = SiteGauges.of(site)
-                doubts = self._doubts.current(site) if isinstance(site, Site) else ()
-                batch.outbox.offer("status", site_id.encode(), site_view(site, doubts))
-            except Exception:  # the page is not worth a forecast
-                log.exception("site cannot be shown", extra={"site": site_id})
-            if time.monotonic() >= until:
-                break
+    def do_chores(self, batch: Batch, allowance: Allowance) -> None:
+        """Views come first. No forecast depends on when, or whether, any of this is done."""
+        until = time.monotonic() + allowance.seconds
+        while self._untended and time.monotonic() < until:
+            site_id, self._unprepared[site_id] = self._untended.popitem(last=False)
+            self._show(batch, self.running[site_id].site)
+        while allowance.is_idle and self._unprepared and time.monotonic() < until and not self.must_commit:
+            journalled = self.running[site_id := self._unprepared.popitem(last=False)[0]]
+            if isinstance(journalled.site, Site):
+                journalled.site.prepare()
+            if journalled.hasten_snapshot():
+                self.changed[site_id], self.has_news = journalled, True
+                self._snapshots.add(site_id)
+            if not self._unprepared:
+                release_free_memory()
 
     def seal(self, batch: Batch) -> None:
         """Add all that has changed to the batch, which is about to be committed."""
@@ -171,6 +180,14 @@ class Sites:
         for site_id, published in self._latest.items():
             batch.outbox.offer("latest", site_id.encode(), published)
         self.changed, self._snapshots, self._latest, self.has_news = {}, set(), {}, False
+
+    def _show(self, batch: Batch, site: Asset) -> None:
+        try:
+            batch.gauges[site.id] = SiteGauges.of(site)
+            doubts = self._doubts.current(site) if isinstance(site, Site) else ()
+            batch.outbox.offer("status", site.id.encode(), site_view(site, doubts))
+        except Exception:  # the page is not worth a forecast
+            log.exception("site cannot be shown", extra={"site": site.id})
 
     def _overdue_tick(self, journalled: JournalledSite, caught_up_s: float, now_s: float) -> Tick | None:
         if isinstance(journalled.site, Portfolio):
@@ -233,7 +250,7 @@ class Sites:
         for message in taken:
             journalled.note(pack_message(message))
             self.running[site_id] = self.changed[site_id] = journalled
-            self._outdated_views[site_id], self.has_news = None, True
+            self._untended[site_id], self.has_news = None, True
         if journalled.snapshot_due and site_id in self.changed:
             self._snapshots.add(site_id)
 

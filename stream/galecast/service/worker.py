@@ -22,6 +22,7 @@ from galecast.kafka.tasks import until_one_ends
 from galecast.kafka.topics import create_missing, existing_counts
 from galecast.metrics import Metrics
 from galecast.service.audit import Auditor
+from galecast.service.idle_time import IdleTime
 from galecast.service.partition import Partition
 from galecast.service.progress import Progress
 from galecast.service.reloading import check_servable, follow_settings
@@ -149,7 +150,8 @@ class _Worker:
             )
             self._first_counts = {role: self._first_counts.get(role, count) for role, count in counts.items()}
             progress = Progress(admin, ends, self._settings, counts)
-            local = lambda: self._settings, self.metrics, self._clock, self._engine, self._refits, self._registry
+            threads = self._engine, self._refits, IdleTime()
+            local = lambda: self._settings, self.metrics, self._clock, *threads, self._registry
             shared = Shared(*local, connection, admin, ends, progress, group, counts)
             self._shared, self._reachable = shared, True
             try:

@@ -15,7 +15,7 @@ from galecast.web.api import Api
 from galecast.web.fleet import Fleet
 
 _SHUTDOWN_S = 1.0  # every answer is quick, so only a stalled client needs longer
-_PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
+PROMETHEUS_TEXT = "text/plain; version=0.0.4; charset=utf-8"
 _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 _STATIC = Path(__file__).with_name("static")
 # Not left to `mimetypes`, which on Windows can call a script plain text.
@@ -45,7 +45,7 @@ async def http_server(
     """Serve while the block runs, and yield the base URL. `metrics`, which is slow for a fleet, runs on a thread."""
 
     async def scrape(_: web.Request) -> web.Response:
-        return web.Response(body=await asyncio.to_thread(metrics), headers={"Content-Type": _PROMETHEUS_TEXT})
+        return web.Response(body=await asyncio.to_thread(metrics), headers={"Content-Type": PROMETHEUS_TEXT})
 
     app = web.Application()
     app.router.add_get("/metrics", scrape)
@@ -55,6 +55,12 @@ async def http_server(
     for path in filter(Path.is_file, _STATIC.iterdir()):
         app.router.add_get("/" if path.name == "index.html" else f"/static/{path.name}", _file(path))
     app.on_response_prepare.append(_add_headers)
+    async with listening(app, settings) as url:
+        yield url
+
+
+@asynccontextmanager
+async def listening(app: web.Application, settings: HttpSettings) -> AsyncIterator[str]:
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_S)
     await runner.setup()
     try:

@@ -43,6 +43,12 @@ def test_a_portfolio_is_replayed_as_the_engine_runs_it_whether_or_not_files_are_
     assert sum(each.energy_share for each in result.members) == pytest.approx(100)
 
 
+def test_several_processes_give_the_same_messages_and_scores(files, engine):
+    messages, result = published(*files, warm_up="0h", workers=2)
+    assert messages == engine.published["all"]
+    assert result.to_json() == published(*files, warm_up="0h")[1].to_json()
+
+
 def test_feed_sends_the_members_messages_together_in_order_of_time(files):
     sent = []
     galecast.feed(*files, config=SETTINGS, site="all", dry_run=sent.append)

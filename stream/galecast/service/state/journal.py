@@ -28,6 +28,7 @@ class JournalledSite:
         self._every_s = snapshot_every_s
         self._phase_s = zlib.crc32(site.id.encode()) % snapshot_every_s  # or all sites would snapshot at once
         self._period = self._current_period()
+        self._periods_passed = 0
         self._has_base = False
         self._base_is_outdated = False
         self._written = 0
@@ -47,17 +48,23 @@ class JournalledSite:
         self._snapshot_bytes = len(saved.base.snapshot)
         return self
 
+    def hasten_snapshot(self) -> bool:
+        """For an idle moment. Whether one is now due."""
+        self._base_is_outdated |= self._periods_passed > 0
+        return self._base_is_outdated
+
     @property
     def snapshot_due(self) -> bool:
+        """One that `snapshot_every` asks for waits for an idle moment, but not for a whole period."""
         room = 0 if isinstance(self.site, Site) else _JOURNAL_PER_SNAPSHOT * self._snapshot_bytes
-        return self._base_is_outdated or self._bytes > MAX_JOURNAL_BYTES + room
+        return self._base_is_outdated or self._periods_passed > 1 or self._bytes > MAX_JOURNAL_BYTES + room
 
     def note(self, packed: bytes) -> None:
         """Record a message that the site has accepted, as `pack_message` wrote it."""
         self._unwritten.append(Entry(self.live, packed))
         self._bytes += len(packed)
         period = self._current_period()
-        self._base_is_outdated |= self._period not in (None, period)
+        self._periods_passed += self._period not in (None, period)
         self._period = period
 
     def records(self) -> Iterator[Record]:
@@ -70,7 +77,8 @@ class JournalledSite:
             base = base_of(site, live=self.live, published_until_s=self.published_until_s)
             yield from base_records(site.id, base)
             self._snapshot_bytes = len(base.snapshot)
-            self._has_base, self._base_is_outdated, self._written, self._bytes = True, False, 0, 0
+            self._has_base, self._base_is_outdated = True, False
+            self._written = self._bytes = self._periods_passed = 0
             return
         if not self._has_base:
             yield from base_records(site.id, Base(engine_settings(site.settings)))

@@ -1,0 +1,1 @@
+"""A fleet's step, restart and memory, against those of another commit."""

@@ -1,0 +1,100 @@
+"""One commit's worker on a core of its own, and the clients that drive it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
+
+from galecast.broker.local import free_port
+
+PARTITIONS = 4
+PATIENCE_S = 1800
+_IDLE_SHARE, _IDLE_FOR_S = 0.15, 1.0  # of a core
+
+
+class Deployment:
+    """`folder` holds the commit's files in `code`."""
+
+    def __init__(self, folder: Path, servers: str, sites: int, core: int) -> None:
+        self._folder, self._core, self._port = folder, core, free_port()
+        self._sites = [f"site-{number}" for number in range(sites)]
+        path = os.pathsep.join(str(folder / "code" / part) for part in ("stream", "models"))
+        self._environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+        self._spawn(Path(__file__).with_name("inside.py"), folder, sites).wait()
+        self.facts = json.loads((folder / "facts.json").read_text())
+        (folder / "galecast.toml").write_text(
+            f'kafka.bootstrap_servers = "{servers}"\nkafka.partitions = {PARTITIONS}\nhttp.port = {self._port}\n'
+            + "".join(f"sites.{site}.capacity_kw = {self.facts['capacity_kw']}\n" for site in self._sites)
+        )
+        for snapshots in folder.glob("snapshots-*"):
+            if self._galecast("state", "import", snapshots).wait():
+                raise RuntimeError(self._log.read_text())
+        client = {"bootstrap.servers": servers, "log_level": 0}
+        self._producer = Producer(client | {"partitioner": "murmur2_random", "queue.buffering.max.messages": 2**23})
+        reading = {"group.id": "benchmark", "isolation.level": "read_committed", "enable.auto.commit": False}
+        self._consumer = Consumer(client | reading | {"max.partition.fetch.bytes": 2**23, "fetch.queue.backoff.ms": 1})
+        self._consumer.assign([TopicPartition("galecast.forecasts", n, OFFSET_BEGINNING) for n in range(PARTITIONS)])
+        self.worker: psutil.Popen | None = None
+
+    def start(self) -> None:
+        """Return when it is ready."""
+        self.worker = self._galecast("serve")
+        while self.worker.poll() is None:
+            with suppress(OSError), urllib.request.urlopen(f"http://127.0.0.1:{self._port}/readyz"):
+                return
+            time.sleep(0.05)
+        raise RuntimeError(self._log.read_text())
+
+    def stop(self) -> None:
+        if self.worker is not None and self.worker.poll() is None:
+            self.worker.terminate()
+            self.worker.wait()
+
+    def close(self) -> None:
+        self.stop()
+        self._consumer.close()
+
+    def send(self, messages: list[dict[str, Any]]) -> float:
+        """Give these to every site. The seconds from the first being sent to the last forecast being read."""
+        topics = ["galecast.nwp" if "issued_at" in message else "galecast.scada" for message in messages]
+        values = [[json.dumps(message | {"site": site}) for site in self._sites] for message in messages]
+        awaited, began = topics.count("galecast.scada") * len(self._sites), time.monotonic()
+        for topic, own in zip(topics, values, strict=True):
+            for site, value in zip(self._sites, own, strict=True):
+                self._producer.produce(topic, value, site)
+            self._producer.flush()
+        while awaited:
+            awaited -= sum(not record.error() for record in self._consumer.consume(min(awaited, 500), 0.02))
+            if time.monotonic() - began > PATIENCE_S:
+                raise RuntimeError(self._log.read_text())
+        return time.monotonic() - began
+
+    def rest(self) -> None:
+        """In place of the minutes between two steps."""
+        while self.worker.cpu_percent(_IDLE_FOR_S) > 100 * _IDLE_SHARE:
+            pass
+
+    def memory(self) -> tuple[int, int]:
+        """What is resident now, and the most that has been, in bytes."""
+        status = dict(line.split(":", 1) for line in Path(f"/proc/{self.worker.pid}/status").read_text().splitlines())
+        return 1024 * int(status["VmRSS"].split()[0]), 1024 * int(status["VmHWM"].split()[0])
+
+    @property
+    def _log(self) -> Path:
+        return self._folder / "log"
+
+    def _galecast(self, *arguments: object) -> psutil.Popen:
+        return self._spawn("-m", "galecast", *arguments, "--config", self._folder / "galecast.toml")
+
+    def _spawn(self, *arguments: object) -> psutil.Popen:
+        command = ["taskset", "--cpu-list", self._core, sys.executable, "-P", *arguments]
+        with self._log.open("a") as log:
+            return psutil.Popen(list(map(str, command)), env=self._environment, stdin=subprocess.DEVNULL, stderr=log)
