@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -15,6 +16,7 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
 from galecast.broker.local import free_port
 
+_INSIDE = Path(__file__).with_name("inside.py")
 PARTITIONS = 4
 PATIENCE_S = 1800
 _IDLE_SHARE, _IDLE_FOR_S = 0.15, 1.0  # of a core
@@ -24,19 +26,19 @@ class Deployment:
     """`folder` holds the commit's files in `code`."""
 
     def __init__(self, folder: Path, servers: str, sites: int, core: int) -> None:
-        self._folder, self._core, self._port = folder, core, free_port()
+        self._folder, self.core, self._port = folder, core, free_port()
         self._sites = [f"site-{number}" for number in range(sites)]
         path = os.pathsep.join(str(folder / "code" / part) for part in ("stream", "models"))
         self._environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
-        self._spawn(Path(__file__).with_name("inside.py"), folder, sites).wait()
+        self._run(_INSIDE, "seed", folder, sites)
         self.facts = json.loads((folder / "facts.json").read_text())
         (folder / "galecast.toml").write_text(
             f'kafka.bootstrap_servers = "{servers}"\nkafka.partitions = {PARTITIONS}\nhttp.port = {self._port}\n'
             + "".join(f"sites.{site}.capacity_kw = {self.facts['capacity_kw']}\n" for site in self._sites)
         )
         for snapshots in folder.glob("snapshots-*"):
-            if self._galecast("state", "import", snapshots).wait():
-                raise RuntimeError(self._log.read_text())
+            self._run(*self._galecast("state", "import", snapshots))
+            shutil.rmtree(snapshots)
         client = {"bootstrap.servers": servers, "log_level": 0}
         self._producer = Producer(client | {"partitioner": "murmur2_random", "queue.buffering.max.messages": 2**23})
         reading = {"group.id": "benchmark", "isolation.level": "read_committed", "enable.auto.commit": False}
@@ -46,7 +48,7 @@ class Deployment:
 
     def start(self) -> None:
         """Return when it is ready."""
-        self.worker = self._galecast("serve")
+        self.worker = self._spawn(*self._galecast("serve"))
         while self.worker.poll() is None:
             with suppress(OSError), urllib.request.urlopen(f"http://127.0.0.1:{self._port}/readyz"):
                 return
@@ -87,14 +89,26 @@ class Deployment:
         status = dict(line.split(":", 1) for line in Path(f"/proc/{self.worker.pid}/status").read_text().splitlines())
         return 1024 * int(status["VmRSS"].split()[0]), 1024 * int(status["VmHWM"].split()[0])
 
+    def engine_per_s(self, first: int, count: int) -> float:
+        """The rate of this commit's engine alone, over `count` of the messages from the index `first`."""
+        return float(self._run(_INSIDE, "engine", first, count))
+
     @property
     def _log(self) -> Path:
         return self._folder / "log"
 
-    def _galecast(self, *arguments: object) -> psutil.Popen:
-        return self._spawn("-m", "galecast", *arguments, "--config", self._folder / "galecast.toml")
+    def _galecast(self, *arguments: object) -> tuple[object, ...]:
+        return "-m", "galecast", *arguments, "--config", self._folder / "galecast.toml"
+
+    def _run(self, *arguments: object) -> bytes:
+        process = self._spawn(*arguments)
+        printed, _ = process.communicate()
+        if process.returncode:
+            raise RuntimeError(self._log.read_text())
+        return printed
 
     def _spawn(self, *arguments: object) -> psutil.Popen:
-        command = ["taskset", "--cpu-list", self._core, sys.executable, "-P", *arguments]
+        command = map(str, ["taskset", "--cpu-list", self.core, sys.executable, "-P", *arguments])
         with self._log.open("a") as log:
-            return psutil.Popen(list(map(str, command)), env=self._environment, stdin=subprocess.DEVNULL, stderr=log)
+            streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": log}
+            return psutil.Popen(list(command), env=self._environment, **streams)

@@ -1,8 +1,7 @@
-"""The part that runs on each commit's own code, and so uses only what the first release had.
+"""The parts that run on each commit's own code, and so use only what the first release had.
 
-    python inside.py FOLDER SITES
-
-It leaves a snapshot for each site, the messages that come next, and the rate of the engine alone.
+python inside.py seed FOLDER SITES   leaves a snapshot for each site, and the messages that come next
+python inside.py engine FIRST COUNT  prints the engine's forecasts a CPU second over some of those messages
 """
 
 import json
@@ -16,35 +15,43 @@ from galecast.demo import sample
 from galecast.engine.site import Site
 
 LEARNT = timedelta(days=31, hours=23)
-IMPORTED_AT_ONCE = 1000  # an import is one transaction for each partition
-TIMED_SITES, TIMED_STEPS = 2000, 5
+IMPORTED_AT_ONCE = 2000  # an import is one transaction for each partition
+TIMED_SITES = 300  # too many for the processor's caches, as a fleet is
 
 
-def main(folder: Path, count: int) -> None:
+def learnt_farm() -> tuple[Site, list[sample.Recorded]]:
+    """With the messages that come next."""
     farm, messages = Site(sample.SITE_ID, sample.SITE), deque(sample.messages())
     while farm.origin is None or farm.origin < sample.START + LEARNT:
         farm.apply(messages.popleft())
-    snapshot, timed = farm.save(), []
-    for number in range(count):
-        site = Site.restore(f"site-{number}", sample.SITE, snapshot)
+    return farm, list(messages)
+
+
+def seed(folder: Path, sites: int) -> None:
+    farm, following = learnt_farm()
+    for number in range(sites):
+        farm.id = f"site-{number}"
         (share := folder / f"snapshots-{number // IMPORTED_AT_ONCE}").mkdir(exist_ok=True)
-        (share / f"{site.id}.snapshot").write_bytes(site.save())
-        timed += [site] if number < TIMED_SITES else []
-    following = list(messages)
-    seconds = []
-    for message in following[: TIMED_STEPS + 1]:
-        copies = [message.model_copy(update={"site": site.id}) for site in timed]
-        began = time.process_time()
-        for site, own in zip(timed, copies, strict=True):
-            site.apply(own)
-        seconds.append(time.process_time() - began)
-    facts = {
-        "capacity_kw": sample.SITE.capacity_kw,
-        "messages": [json.loads(message.to_json()) for message in following],
-        "engine_per_s": len(timed) * TIMED_STEPS / sum(seconds[1:]),  # the first step fills caches
-    }
-    (folder / "facts.json").write_text(json.dumps(facts))
+        (share / f"{farm.id}.snapshot").write_bytes(farm.save())
+    messages = [message.model_dump(mode="json", exclude_defaults=True) for message in following]
+    (folder / "facts.json").write_text(json.dumps({"capacity_kw": sample.SITE.capacity_kw, "messages": messages}))
+
+
+def engine(first: int, count: int) -> None:
+    farm, following = learnt_farm()
+    for message in following[: first - 1]:
+        farm.apply(message)
+    snapshot = farm.save()
+    sites = [Site.restore(farm.id, sample.SITE, snapshot) for _ in range(TIMED_SITES)]
+    for site in sites:
+        site.apply(following[first - 1])  # which fills its caches
+    began = time.process_time()
+    forecasts = sum(len(site.apply(message)) for message in following[first : first + count] for site in sites)
+    print(forecasts / (time.process_time() - began))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), int(sys.argv[2]))
+    if sys.argv[1] == "seed":
+        seed(Path(sys.argv[2]), int(sys.argv[3]))
+    else:
+        engine(int(sys.argv[2]), int(sys.argv[3]))

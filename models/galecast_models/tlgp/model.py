@@ -129,6 +129,7 @@ class Tlgp(Model):
             quantiles = self._predict(outlook, self._origin + 1, horizon)
         else:
             quantiles = self._weather_only.temper(self._quantiles[:horizon], outlook.span(self._origin + 1, horizon), 1)
+            self._quantiles = None  # they are seldom asked for twice
         warming_up = self._readings * self.spec.step_s < WARM_UP_S
         return Prediction(*self._resample(quantiles), warming_up, wind_speed=outlook.wind(self._origin + 1, horizon))
 

@@ -35,7 +35,7 @@ def run_doubts(site: Site, run: WeatherRun) -> list[Doubt]:
 
 def _power_is_tiny(site: Site) -> Doubt | None:
     recent, ceiling_kw = site.recent, A_THOUSANDTH * site.settings.capacity_kw
-    if not recent.power_kw[-1] <= ceiling_kw:
+    if not recent.power_kw.item(-1) <= ceiling_kw:
         return None
     since = 1 + int(np.flatnonzero(recent.power_kw > ceiling_kw).max(initial=-1))
     power_kw, measured = recent.power_kw[since:], recent.wind_speed[since:]
@@ -50,10 +50,11 @@ def _power_is_tiny(site: Site) -> Doubt | None:
 
 def _forecast_is_tiny(site: Site) -> Doubt | None:
     recent, weather, capacity_kw = site.recent, site.runs.weather, site.settings.capacity_kw
-    if not recent.power_kw[-1] > _PLAINLY_RUNNING * capacity_kw:
+    if not recent.power_kw.item(-1) > _PLAINLY_RUNNING * capacity_kw:
         return None
-    for source, power in zip(weather.sources, weather.values[..., FIELD["power"]], strict=True):
-        if power[recent.origin - weather.start] > 0 and (most := np.nanmax(power)) <= A_THOUSANDTH:
+    for place, source in enumerate(weather.sources):
+        is_given = weather.values.item(place, recent.origin - weather.start, FIELD["power"]) > 0
+        if is_given and (most := np.nanmax(weather.values[place, :, FIELD["power"]])) <= A_THOUSANDTH:
             found = (
                 f'The power forecast of "{source}" stays at or under {most * capacity_kw:.4g} kW while the site runs'
             )
@@ -63,7 +64,7 @@ def _forecast_is_tiny(site: Site) -> Doubt | None:
 
 def _wind_is_huge(site: Site) -> Doubt | None:
     recent = site.recent
-    if not recent.wind_speed[-1] > _PART_LOAD_WIND:
+    if not recent.wind_speed.item(-1) > _PART_LOAD_WIND:
         return None
     share = recent.uncensored()
     part_load = (share > _PART_LOAD[0]) & (share < _PART_LOAD[1]) & ~np.isnan(recent.wind_speed)

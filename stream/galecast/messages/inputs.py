@@ -71,7 +71,7 @@ class _Message(BaseModel):
 
     def to_json(self) -> bytes:
         """The message as a producer would send it."""
-        return self.model_dump_json(exclude_defaults=True).encode()
+        return self.__pydantic_serializer__.to_json(self, exclude_defaults=True)  # `model_dump_json`, but as bytes
 
 
 class Reading(_Message):

@@ -2,17 +2,23 @@
 
 import logging
 from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from galecast.engine.forecast.refit import Refit
+from galecast.engine.state.stored_messages import pack_message
 from galecast.errors import Rejected
 from galecast.kafka.outbox import Outbox
 from galecast.messages.doubts import Doubt
+from galecast.messages.forecast import Forecast
+from galecast.messages.inputs import Contribution
+from galecast.messages.outputs import Output
+from galecast.messages.product import Issue
 from galecast.messages.rejections import MAX_KEY_BYTES, Rejection
 from galecast.metrics import Metrics, SiteGauges
 from galecast.service.intake import Input
 from galecast.service.issue_watch import Miss
-from galecast.settings.kafka import KafkaSettings
+from galecast.settings.kafka import KafkaSettings, Role
 from galecast.times import format_time, from_epoch
 
 log = logging.getLogger(__name__)
@@ -42,6 +48,26 @@ class Batch:
     update_seconds: list[float] = field(default_factory=list)
     gauges: dict[str, SiteGauges] = field(default_factory=dict)
     refits: list[Refit] = field(default_factory=list)
+
+    def publish(self, outputs: Iterable[Output], encoders: Mapping[Role, Callable[[Forecast], bytes]]) -> None:
+        """`encoders` are for the topics whose forecasts are not JSON."""
+        latest = {}
+        for output in outputs:
+            key = output.site.encode()
+            if isinstance(output, Contribution):
+                self.outbox.add("members", key, pack_message(output))
+            elif isinstance(output, Issue):
+                self.outbox.add("products", key, output.to_json())
+                self.issues[output.product] += 1
+            elif output.estimated is not None:
+                self.outbox.add("portfolios", key, encoders.get("portfolios", Forecast.to_json)(output))
+                self.portfolio_forecasts += 1
+            else:
+                latest[key] = encoders.get("forecasts", Forecast.to_json)(output)
+                self.outbox.add("forecasts", key, latest[key])
+                self.forecasts += 1
+        for key, published in latest.items():
+            self.outbox.offer("latest", key, published)
 
     def reject(self, record: Input, cause: Rejected, site_id: str | None = None) -> None:
         partition = self.number if record.source_partition < 0 else record.source_partition

@@ -35,6 +35,7 @@ from galecast.times import from_epoch
 log = logging.getLogger(__name__)
 
 _NOTABLY_EARLY_S = 60
+_DECODED_BYTES = 6000  # at a time: about 40 readings
 
 
 class Shard:
@@ -130,15 +131,12 @@ class Shard:
         if caught_up_s is not None and not (inputs and inputs[0].held_key):
             self._release(self._early.due(caught_up_s))
             self.sites.tick(batch, caught_up_s, now_s, self._is_full)
-        while inputs and not self._is_full():
-            try:
-                messages = decoded_inputs(inputs[0], self._decoder)
-            except SchemaNeeded as needed:
-                self.schema_needed = needed.schema_id
-                break
-            inputs.popleft()
-            for record in messages:
-                self._take(record)
+        while inputs and self.schema_needed is None and not self._is_full():
+            decoded = deque(self._decode_some(inputs))
+            while decoded and not self._is_full():
+                inputs.popleft()
+                for record in decoded.popleft():
+                    self._take(record)
         batch.outbox.add_state(self._number, self._unknown.expire(now_s))
         batch.misses += self.sites.issue_watch.misses(now_s)
         if self.dormant:  # at least one, so that a silent site gets its ticks under any load
@@ -149,6 +147,18 @@ class Shard:
         self.sites.seal(batch)
         self._batch = self._new_batch()
         return batch
+
+    def _decode_some(self, inputs: Iterable[Input]) -> Iterator[list[Input]]:
+        """Doing one thing to many records keeps its code in the processor's cache."""
+        size = 0
+        for record in inputs:
+            try:
+                yield decoded_inputs(record, self._decoder)
+            except SchemaNeeded as needed:
+                self.schema_needed = needed.schema_id
+                return
+            if (size := size + len(record.value or b"")) > _DECODED_BYTES:
+                return
 
     def _wake(self, site_id: str) -> None:
         if (saved := self.dormant.pop(site_id, None)) is not None:

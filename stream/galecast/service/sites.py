@@ -17,7 +17,6 @@ from galecast.messages.doubts import Doubt
 from galecast.messages.forecast import Forecast
 from galecast.messages.inputs import Contribution, Message, Reading, Tick, WeatherRun
 from galecast.messages.outputs import Output
-from galecast.messages.product import Issue
 from galecast.metrics import SiteGauges
 from galecast.service.batch import Batch
 from galecast.service.doubt_board import DoubtBoard
@@ -55,7 +54,8 @@ class Sites:
         """Something other than a sample has been taken since the last commit."""
         self.changed: dict[str, JournalledSite] = {}
         self._snapshots: set[str] = set()
-        self._latest: dict[str, bytes] = {}
+        self._outputs: list[Output] = []
+        """They are encoded together, which is quicker than each after its own step."""
         self._untended: OrderedDict[str, None] = OrderedDict()
         """Sites that have changed since their chores were last done, the longest waiting first."""
         self._unprepared: OrderedDict[str, None] = OrderedDict()
@@ -177,9 +177,8 @@ class Sites:
             batch.outbox.add_state(batch.number, journalled.records())
             if (refit := journalled.site.model.refit) is not None and not refit.done:
                 batch.refits.append(refit)
-        for site_id, published in self._latest.items():
-            batch.outbox.offer("latest", site_id.encode(), published)
-        self.changed, self._snapshots, self._latest, self.has_news = {}, set(), {}, False
+        batch.publish(self._outputs, self.encoders)
+        self.changed, self._snapshots, self._outputs, self.has_news = {}, set(), [], False
 
     def _show(self, batch: Batch, site: Asset) -> None:
         try:
@@ -211,28 +210,10 @@ class Sites:
                 continue  # the others that this message brought about must not be lost with it
             taken.append(each)
             batch.update_seconds.append(time.perf_counter() - began)
-            for output in outputs:
-                self._send(batch, output, journalled.published_until_s or 0)
+            self._outputs += filter(journalled.is_unpublished, outputs)
             began = time.perf_counter()
         batch.model_failures += [(site.id, site.model.last_failure)] * (site.model.failures - failures)
         return taken
-
-    def _send(self, batch: Batch, output: Output, published_until_s: float) -> None:
-        key = output.site.encode()
-        if isinstance(output, Contribution):
-            batch.outbox.add("members", key, pack_message(output))
-        elif published_until_s and output.origin.timestamp() <= published_until_s:
-            return
-        elif isinstance(output, Issue):
-            batch.outbox.add("products", key, output.to_json())
-            batch.issues[output.product] += 1
-        elif output.estimated is not None:
-            batch.outbox.add("portfolios", key, self.encoders.get("portfolios", Forecast.to_json)(output))
-            batch.portfolio_forecasts += 1
-        else:
-            self._latest[output.site] = published = self.encoders.get("forecasts", Forecast.to_json)(output)
-            batch.outbox.add("forecasts", key, published)
-            batch.forecasts += 1
 
     def _guarded(self, engine: Callable[[Message], _Result], message: Message) -> _Result:
         if self._faults and (fault := self._faults.get(pack_message(message))):

@@ -3,6 +3,8 @@
 import time
 from collections import defaultdict, deque
 
+import pytest
+
 from galecast.kafka.limits import Limits
 from galecast.service.idle_time import Allowance
 from galecast.service.intake import Input
@@ -54,15 +56,16 @@ class Topics:
         return sum(key.startswith(b"base.0") and len(value) > 10_000 for key, value, _ in self.written["state"])
 
 
-def test_a_snapshot_waits_for_an_idle_moment_but_not_for_a_whole_period():
-    topics, six_hours = Topics(), fleet(SITES, 0.26, nwp=False)
+@pytest.mark.parametrize("is_idle", [True, False])
+def test_snapshots_are_taken_between_steps_if_there_is_time_and_else_in_them(is_idle):
+    topics, in_steps = Topics(), 0
     shard = topics.restored()
-    topics.give(shard, six_hours[: 37 * len(SITES)], BUSY)
-    assert (topics.snapshots(), topics.written["status"]) == (0, [])
-    topics.give(shard, [], IDLE)
-    assert (topics.snapshots(), len(topics.written["status"])) == (3, 3)
-    topics.give(shard, fleet(SITES, 0.8, nwp=False), BUSY)
-    assert topics.snapshots() == 6
+    for message in fleet(SITES, 1, nwp=False)[: 73 * len(SITES)]:
+        before = topics.snapshots()
+        topics.give(shard, [message], BUSY)
+        in_steps += topics.snapshots() - before
+        topics.give(shard, [], IDLE if is_idle else BUSY)
+    assert (topics.snapshots(), in_steps, bool(topics.written["status"])) == (6, 0 if is_idle else 6, is_idle)
 
 
 def test_a_dormant_site_wakes_at_its_message_and_no_forecast_depends_on_chores():

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from galecast_models.compiled import vectorised
 from galecast_models.interface import Arrays, Floats
+from galecast_models.sharing import shared
 from galecast_models.state import AnchoredState, by_name, pack_names, pairs_by_name, unpack_names
 from galecast_models.tlgp.blend.anchors import Anchors
 
@@ -40,7 +41,7 @@ class Ridge(AnchoredState):
         """
         regressions, size = (len(anchors), 2), len(prior)
         self._inputs = tuple(prior)
-        self._prior = np.stack([np.full(regressions, value, float) for value in prior.values()], axis=-1)
+        self._prior = shared(np.stack([np.full(regressions, value, float) for value in prior.values()], axis=-1))
         self._coefficients = self._prior.copy()
         # The lower triangle of Σ w·zzᵀ, row by row, where z is the inputs followed by the prior's error.
         precision = np.float32 if half_life_days / anchors.case_days.min() <= _SINGLE_PRECISION_CASES else np.float64

@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import DAY_S, HOUR_S, Floats
+from galecast_models.sharing import shared
 from galecast_models.state import ArrayState
 from galecast_models.tlgp.blend.anchors import FAR_S, Anchors
 from galecast_models.tlgp.blend.distribution import PROBABILITIES
@@ -40,9 +41,9 @@ class WeatherOnly(ArrayState):
         self._doubts = np.zeros((LEVELS, 2))  # the sum of the doubts at each level, and of their days
         self._step_days = step_s / DAY_S
         hours = np.arange(anchors.farthest + 1) * step_s / HOUR_S
-        self._weather_shares = np.interp(hours, _SECOND_OPINION_HOURS, _SECOND_OPINION)
-        self._climate_shares = np.interp(hours, _CLIMATE_HOURS, (0, 1))
-        self._freshness = 1 - anchors.staleness
+        self._weather_shares = shared(np.interp(hours, _SECOND_OPINION_HOURS, _SECOND_OPINION))
+        self._climate_shares = shared(np.interp(hours, _CLIMATE_HOURS, (0, 1)))
+        self._freshness = shared(1 - anchors.staleness)
 
     def learn(self, expected: Floats, power: float) -> None:
         _learn(self._by_level, self._climate, self._doubts, expected, power, self._step_days)

@@ -13,6 +13,7 @@ from galecast_models.tlgp.residual.kernel import POINT, SEEN, Hyperparameters, d
 from galecast_models.window import UNSEEN_VARIANCE, SlidingWindow
 
 SMALLEST_WINDOW, LARGEST_WINDOW = 48, 144  # steps. A longer window costs its square
+PRECISION = np.float32  # of the window's factor. The kernel's noise is far above that rounding
 _SIMILARITY_MEMORY = 2000  # readings. Assumed
 _PHI = SEEN + 1  # where φ begins in a point
 
@@ -27,7 +28,7 @@ class LocalGp:
     def __init__(self, spec: ModelSpec, farthest: int) -> None:
         """`farthest` is the longest lead, from the newest reading, that will be asked for."""
         self.size = size = window_size(spec)
-        self._window = SlidingWindow(size, np.float32)  # the kernel's noise is far above that rounding
+        self._window = SlidingWindow(size, PRECISION)
         self._points = np.zeros((len(POINT), size))
         self._row = np.empty(size)
         self._lags, self._step_s = size + farthest, spec.step_s

@@ -1,14 +1,17 @@
 """A sparse GP from one source's weather to the site's power and wind, kept as sufficient statistics."""
 
+import math
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag, cho_factor, cho_solve
+from scipy.linalg.lapack import dtpqrt
 from scipy.special import expit
 
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, Quantity
 from galecast_models.kernels import squared_exponential
-from galecast_models.state import by_name, pack_scalars, pairs_by_name
+from galecast_models.state import by_name, pack_scalars
 from galecast_models.tlgp.weather.inputs import INPUTS, KERNEL_WIDTHS, LINEAR_INPUTS, typical_inputs
 from galecast_models.tlgp.weather.power_curve import GENERIC_CURVE
 
@@ -35,7 +38,8 @@ BASIS = (
     *LINEAR_INPUTS,
 )
 """The columns of Φ."""
-_UPPER = np.flatnonzero(np.triu(np.ones((len(BASIS), len(BASIS)))))  # places in a flattened matrix
+_IS_UPPER = np.triu(np.ones((len(BASIS), len(BASIS)), bool))
+_QR_BLOCK = 16  # columns
 _WIDTHS = np.array(list(KERNEL_WIDTHS.values()))
 _NEAR_SPEED, _AROUND_SPEED = INPUTS.index("near_speed"), INPUTS.index("around_speed")
 
@@ -51,7 +55,8 @@ class WeatherGp:
 
     def __init__(self, quantity: Quantity, step_s: int) -> None:
         self._step_s, self._signal_variance = step_s, SIGNAL_VARIANCE[quantity]
-        self._gram = np.zeros(len(_UPPER))  # the upper triangle of ΦᵀΦ
+        # The triangle R, where RᵀR = ΦᵀΦ. Rounding it cannot make that indefinite, so single precision will do.
+        self._root = np.zeros(np.count_nonzero(_IS_UPPER), np.float32)
         self._moments = np.zeros((len(BASIS), len(_TARGETS)))  # Φᵀ(y − mean)
         self._weights = np.zeros((len(BASIS), len(_TARGETS)))
         self._squared_error, self._samples = FIRST_ERROR**2, 1.0
@@ -69,29 +74,47 @@ class WeatherGp:
         predicted = prior + basis @ self._weights
         targets = np.where(np.isnan(targets), predicted, targets)
         errors, samples = targets - predicted, weights * self._step_s / INDEPENDENT_S
-        weighted = basis.T * (samples * HUBER / np.maximum(np.abs(errors[:, POWER]), HUBER))
+        pulls = samples * HUBER / np.maximum(np.abs(errors[:, POWER]), HUBER)
         kept = 0.5 ** (weights.sum() * self._step_s / HALF_LIFE_S)
-        self._gram = kept * self._gram + (weighted @ basis).take(_UPPER)
-        self._moments = kept * self._moments + weighted @ (targets - prior)
+        root = _with_rows(np.sqrt(kept) * _square(self._root), np.sqrt(pulls)[:, None] * basis)
+        self._root[:] = root[_IS_UPPER]
+        self._moments = kept * self._moments + (basis.T * pulls) @ (targets - prior)
         self._squared_error = kept * self._squared_error + samples @ errors[:, POWER] ** 2
         self._samples = kept * self._samples + samples.sum()
         noise_ratio = max(self._squared_error / self._samples / self._signal_variance, LEAST_NOISE_RATIO)
-        precision = noise_ratio * _prior_precision()
-        precision.reshape(-1)[_UPPER] += self._gram
+        precision = noise_ratio * _prior_precision() + root.T @ root
         factor = cho_factor(precision.T, lower=True, overwrite_a=True, check_finite=False)
         self._weights = np.ascontiguousarray(cho_solve(factor, self._moments, check_finite=False))
         return errors
 
     def save(self) -> Arrays:
-        tables = {"gram": self._gram.copy(), "moments": self._moments.copy(), "weights": self._weights.copy()}
+        tables = {"root": self._root.copy(), "moments": self._moments.copy(), "weights": self._weights.copy()}
         return tables | pack_scalars(squared_error=self._squared_error, samples=self._samples)
 
     def restore(self, state: Arrays, basis: tuple[str, ...]) -> None:
         """`basis` is the `BASIS` of the release that saved it."""
-        self._gram[:] = pairs_by_name(state["gram"], basis, BASIS, np.triu_indices)
+        root = state["root"]
+        if basis != BASIS:
+            columns = by_name(_square(root), basis, BASIS, new=0)
+            root = _with_rows(np.zeros(_IS_UPPER.shape), columns)[_IS_UPPER]
+        self._root[:] = root
         self._moments[:] = by_name(state["moments"], basis, BASIS, new=0, axis=0)
         self._weights[:] = by_name(state["weights"], basis, BASIS, new=0, axis=0)
         self._squared_error, self._samples = float(state["squared_error"]), float(state["samples"])
+
+
+def _square(triangle: NDArray[np.float32]) -> Floats:
+    """From the rows of an upper triangle, end to end."""
+    size = math.isqrt(2 * len(triangle))
+    square = np.zeros((size, size))
+    square[_IS_UPPER if size == len(BASIS) else np.triu_indices(size)] = triangle
+    return square
+
+
+def _with_rows(root: Floats, rows: Floats) -> Floats:
+    """The triangle of the QR factorisation of these two, one above the other."""
+    grown: Floats = dtpqrt(0, _QR_BLOCK, root, rows)[0]
+    return grown
 
 
 def _prior_mean(inputs: Floats) -> Floats:

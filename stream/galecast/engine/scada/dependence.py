@@ -59,18 +59,12 @@ class Dependence:
     def _fit(self) -> None:
         mean, square, *halves = (self._totals / self._counts).tolist()
         variance = max(square - mean**2, _JITTER)
-        short, long = -np.log(np.clip(1 - np.array(halves) / variance, LEAST_CORRELATION, MOST_CORRELATION))
-        # Rounded, so that sites and days share a factorisation.
-        self._smoothness = round(
-            float(np.clip(math.log(long / short, self._long_lag), LEAST_SMOOTHNESS, MOST_SMOOTHNESS)), 1
-        )
+        correlations = (min(max(1 - half / variance, LEAST_CORRELATION), MOST_CORRELATION) for half in halves)
+        short, long = (-math.log(correlation) for correlation in correlations)
+        # Rounded, so that sites and days share what follows from them.
+        self._smoothness = round(min(max(math.log(long / short, self._long_lag), LEAST_SMOOTHNESS), MOST_SMOOTHNESS), 1)
         self._memory = float(f"{self._long_lag / long ** (1 / self._smoothness):.2g}")
-        leads = np.arange(1, self._spec.horizon + 1, dtype=float)
-        ends, starts, across = (
-            _correlation(lag, self._memory, self._smoothness)
-            for lag in (leads, np.maximum(leads - self.span, 1), np.array(self.span))
-        )
-        self.across_span: Floats = _given_origin(across, ends, starts) * (leads > self.span)
+        self.across_span = _across_span(self._spec.horizon, self.span, self._memory, self._smoothness)
         """The correlation of each lead's error with that of the lead one span before it."""
 
 
@@ -81,6 +75,14 @@ def _correlation(lags: Floats, memory: float, smoothness: float) -> Floats:
 def _given_origin(between: Floats, one: Floats, other: Floats) -> Floats:
     """The partial correlation of two leads, from each one's correlation with the origin, which is known."""
     return (between - one * other) / np.sqrt((1 - one**2) * (1 - other**2))
+
+
+@lru_cache(maxsize=1024)
+def _across_span(horizon: int, span: int, memory: float, smoothness: float) -> Floats:
+    leads = np.arange(1, horizon + 1, dtype=float)
+    lags = leads, np.maximum(leads - span, 1), np.array(span)
+    ends, starts, across = (_correlation(lag, memory, smoothness) for lag in lags)
+    return _given_origin(across, ends, starts) * (leads > span)
 
 
 @lru_cache(maxsize=16)

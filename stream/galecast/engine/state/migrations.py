@@ -5,6 +5,7 @@ spells out every name itself and imports none from the code that has moved on si
 """
 
 import json
+import math
 import struct
 from codecs import BOM_UTF8
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from galecast_models.interface import Arrays
+from galecast_models.interface import Arrays, Floats
 from galecast_models.state import pack_names
 
 FORMAT = 2
@@ -144,6 +145,15 @@ def _tlgp_from_1(arrays: Arrays, model: str) -> None:
     for place in range(sources):
         source = f"{model}/weather/sources/{place}"
         _split(arrays, f"{source}/errors", source, "squared_error samples")
+        arrays[f"{source}/root"] = _root_of(arrays.pop(f"{source}/gram"))
+
+
+def _root_of(triangle: Floats) -> Floats:
+    """Cholesky's factor of a matrix that may be singular. Each is kept as the rows of its upper triangle."""
+    size = math.isqrt(2 * len(triangle))
+    lower, places = np.zeros((size, size)), np.triu_indices(size)[::-1]
+    lower[places] = triangle
+    return np.linalg.cholesky(lower + 1e-14 * (1 + lower.trace()) * np.eye(size))[places]
 
 
 def _split(arrays: Arrays, whole: str, folder: str, names: str, axis: int = 0) -> None:

@@ -26,6 +26,7 @@ _MAGIC = b"GALE"
 _PREFIX = struct.Struct(">4sH32s")
 _LENGTH = struct.Struct(">I")
 _NUMERIC_KINDS = "biuf"
+_MANY_BYTES = 8192
 
 
 def pack(facts: dict[str, Any], arrays: Arrays) -> bytes:
@@ -61,6 +62,11 @@ def _byte_planes(array: NDArray[Any]) -> bytes:
     return array.ravel().view(np.uint8).reshape(-1, array.itemsize).T.tobytes()
 
 
+def _from_byte_planes(planes: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Either way gives the same, and each is several times quicker at its own size."""
+    return (planes.T if planes.size < _MANY_BYTES else np.stack(list(planes), axis=1)).flatten()
+
+
 def _read_body(body: bytes) -> tuple[dict[str, Any], Arrays]:
     offset = _LENGTH.size + _LENGTH.unpack_from(body)[0]
     header = json.loads(body[_LENGTH.size : offset])
@@ -70,6 +76,6 @@ def _read_body(body: bytes) -> tuple[dict[str, Any], Arrays]:
             raise ValueError(f"{name} is not numeric")
         width = np.dtype(type_code).itemsize
         planes = np.frombuffer(body, np.uint8, width * math.prod(shape), offset).reshape(width, -1)
-        arrays[name] = planes.T.flatten().view(type_code).reshape(shape)
+        arrays[name] = _from_byte_planes(planes).view(type_code).reshape(shape)
         offset += arrays[name].nbytes
     return header["facts"], arrays

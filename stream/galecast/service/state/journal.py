@@ -7,6 +7,8 @@ from typing import Self
 from galecast.engine.assets import Asset
 from galecast.engine.site import Site
 from galecast.kafka.outbox import Record
+from galecast.messages.inputs import Contribution
+from galecast.messages.outputs import Output
 from galecast.service.state.records import CHUNK_BYTES, Base, Entry, Saved, base_records, journal_record, open_record
 from galecast.service.state.restore import base_of, engine_settings, replay, under
 from galecast.settings.portfolios import TotalSettings
@@ -27,8 +29,7 @@ class JournalledSite:
         """Origins up to here were published from state that has been lost, and must not be again."""
         self._every_s = snapshot_every_s
         self._phase_s = zlib.crc32(site.id.encode()) % snapshot_every_s  # or all sites would snapshot at once
-        self._period = self._current_period()
-        self._periods_passed = 0
+        self._period = self._period_at(0)
         self._has_base = False
         self._base_is_outdated = False
         self._written = 0
@@ -49,23 +50,24 @@ class JournalledSite:
         return self
 
     def hasten_snapshot(self) -> bool:
-        """For an idle moment. Whether one is now due."""
-        self._base_is_outdated |= self._periods_passed > 0
+        """For an idle moment, in which to take the one that the next step would ask for. Whether one is due."""
+        self._enter_period(self._period_at(1))
         return self._base_is_outdated
 
     @property
     def snapshot_due(self) -> bool:
-        """One that `snapshot_every` asks for waits for an idle moment, but not for a whole period."""
         room = 0 if isinstance(self.site, Site) else _JOURNAL_PER_SNAPSHOT * self._snapshot_bytes
-        return self._base_is_outdated or self._periods_passed > 1 or self._bytes > MAX_JOURNAL_BYTES + room
+        return self._base_is_outdated or self._bytes > MAX_JOURNAL_BYTES + room
+
+    def is_unpublished(self, output: Output) -> bool:
+        until_s = self.published_until_s
+        return not until_s or isinstance(output, Contribution) or output.origin.timestamp() > until_s
 
     def note(self, packed: bytes) -> None:
         """Record a message that the site has accepted, as `pack_message` wrote it."""
         self._unwritten.append(Entry(self.live, packed))
         self._bytes += len(packed)
-        period = self._current_period()
-        self._periods_passed += self._period not in (None, period)
-        self._period = period
+        self._enter_period(self._period_at(0))
 
     def records(self) -> Iterator[Record]:
         """What brings the state topic up to date with the messages noted and the samples gathered."""
@@ -77,8 +79,7 @@ class JournalledSite:
             base = base_of(site, live=self.live, published_until_s=self.published_until_s)
             yield from base_records(site.id, base)
             self._snapshot_bytes = len(base.snapshot)
-            self._has_base, self._base_is_outdated = True, False
-            self._written = self._bytes = self._periods_passed = 0
+            self._has_base, self._base_is_outdated, self._written, self._bytes = True, False, 0, 0
             return
         if not self._has_base:
             yield from base_records(site.id, Base(engine_settings(site.settings)))
@@ -88,6 +89,13 @@ class JournalledSite:
             self._written += 1
         yield from gathered
 
-    def _current_period(self) -> int | None:
-        origin = self.site.origin
-        return None if origin is None else (int(origin.timestamp()) + self._phase_s) // self._every_s
+    def _period_at(self, lead: int) -> int | None:
+        if (origin := self.site.origin) is None:
+            return None
+        return (int(origin.timestamp()) + lead * self.site.spec.step_s + self._phase_s) // self._every_s
+
+    def _enter_period(self, period: int | None) -> None:
+        if self._period is None:
+            self._period = period
+        elif period is not None and period > self._period:
+            self._period, self._base_is_outdated = period, True

@@ -20,7 +20,10 @@ def fitted_ridge(prior, inputs, targets, weights, prior_cases=5.0):
     return ridge
 
 
-def test_the_online_ridge_equals_the_batch_solution():
+@pytest.mark.parametrize(("is_double", "tolerance"), [(True, 1e-10), (False, 1e-5)])
+def test_the_online_ridge_equals_the_batch_solution(monkeypatch, is_double, tolerance):
+    if is_double:
+        monkeypatch.setattr("galecast_models.tlgp.blend.ridge._SINGLE_PRECISION_CASES", 0)
     random, count, prior_cases = np.random.default_rng(0), 20 * SOLVE_EVERY, 5.0
     inputs, weights, prior = random.normal(size=(count, 3)), random.uniform(0.2, 2, count), np.array([1.0, 0, 0])
     targets = inputs @ [0.5, -1, 2] + random.normal(size=count)
@@ -30,7 +33,9 @@ def test_the_online_ridge_equals_the_batch_solution():
     gram = (inputs.T * weights) @ inputs
     penalty = np.diag(prior_cases * (gram.diagonal() + 0.1**2) / (weights.sum() + 1))
     expected = prior + np.linalg.solve(gram + penalty, (inputs.T * weights) @ (targets - inputs @ prior))
-    np.testing.assert_allclose(ridge.predict(inputs, np.zeros(count), np.ones(count)), inputs @ expected, atol=1e-10)
+    np.testing.assert_allclose(
+        ridge.predict(inputs, np.zeros(count), np.ones(count)), inputs @ expected, atol=tolerance
+    )
 
 
 def test_a_ridge_is_restored_by_name_and_then_learns_a_new_input():
