@@ -19,16 +19,16 @@ from galecast.broker.local import free_port
 _INSIDE = Path(__file__).with_name("inside.py")
 PARTITIONS = 4
 PATIENCE_S = 1800
-_IDLE_SHARE, _IDLE_FOR_S = 0.15, 1.0  # of a core
+_IDLE_SHARE, _IDLE_FOR_S = 0.2, 0.4  # of a core
 
 
 class Deployment:
-    """`folder` holds the commit's files in `code`."""
+    """It starts with every site imported, and no worker."""
 
-    def __init__(self, folder: Path, servers: str, sites: int, core: int) -> None:
+    def __init__(self, code: Path, folder: Path, servers: str, sites: int, core: int) -> None:
         self._folder, self.core, self._port = folder, core, free_port()
         self._sites = [f"site-{number}" for number in range(sites)]
-        path = os.pathsep.join(str(folder / "code" / part) for part in ("stream", "models"))
+        path = os.pathsep.join(str(code / part) for part in ("stream", "models"))
         self._environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
         self._run(_INSIDE, "seed", folder, sites)
         self.facts = json.loads((folder / "facts.json").read_text())

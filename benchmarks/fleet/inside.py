@@ -14,7 +14,7 @@ from pathlib import Path
 from galecast.demo import sample
 from galecast.engine.site import Site
 
-LEARNT = timedelta(days=31, hours=23)
+LEARNT = timedelta(days=31, hours=23, minutes=30)
 IMPORTED_AT_ONCE = 2000  # an import is one transaction for each partition
 TIMED_SITES = 300  # too many for the processor's caches, as a fleet is
 

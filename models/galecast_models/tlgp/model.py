@@ -71,7 +71,7 @@ class Tlgp(Model):
         self._newest_root = 0.0  # the outlook's at the newest reading, which tells when the outlook has changed
         # These follow from the rest, and are not saved.
         self._cached: tuple[Weather, Outlook] | None = None
-        self._quantiles: Floats | None = None
+        self._fresh: tuple[Floats, Floats] | None = None  # the blend's quantiles, and the outlook's rows for them
         self._prepared: _Turn | None = None
 
     def prepare(self, step: int, weather: Weather) -> None:
@@ -86,7 +86,7 @@ class Tlgp(Model):
         if self._begins_block(step):
             self._begin_block(step, weather)
         self._prepared = None
-        self._origin, self._quantiles = max(step, self._origin), None
+        self._origin, self._fresh = max(step, self._origin), None
         outlook = self._outlook(weather)
         if math.isnan(power):
             self._history.withdraw(self._watch.doubtful_steps)  # they were the start of the fault
@@ -99,11 +99,13 @@ class Tlgp(Model):
             return
         if observation.censored:
             power = mean_above(self._predict(outlook, step, 1)[0], power)
-        trusted = self._append(step, power, observation.wind_speed, outlook.at(step))
+        rows = outlook.span(step, 1 + self._anchors.reach)
+        now, ahead = rows[0], rows[1:]
+        trusted = self._append(step, power, observation.wind_speed, now)
         self._history.note_drift(observation.power_drift, observation.wind_drift)
         if step == self._origin:
-            blended = self._blended(outlook, step + 1, self._anchors.reach)
-            self._quantiles = blended.quantiles
+            blended = self._blended(now, ahead, 1)
+            self._fresh = blended.quantiles, ahead
             if trusted and not observation.censored:
                 self._blend.pending.open(step, blended)
 
@@ -121,15 +123,15 @@ class Tlgp(Model):
         self._history.correct(age, power, observation.wind_speed, outlook.span(step, 2))
         self._history.readings[QUEUED, -1 - age] = is_measured
         self._local.insert(age, math.sqrt(power) - outlook.at(step)[ROOT], outlook.at(step))
-        self._quantiles = None
+        self._fresh = None
 
     def forecast(self, weather: Weather) -> Prediction:
         outlook, horizon = self._outlook(weather), self.spec.horizon
-        if self._quantiles is None:
+        if self._fresh is None:
             quantiles = self._predict(outlook, self._origin + 1, horizon)
         else:
-            quantiles = self._weather_only.temper(self._quantiles[:horizon], outlook.span(self._origin + 1, horizon), 1)
-            self._quantiles = None  # they are seldom asked for twice
+            (blended, ahead), self._fresh = self._fresh, None  # they are seldom asked for twice
+            quantiles = self._weather_only.temper(blended[:horizon], ahead[:horizon], 1)
         warming_up = self._readings * self.spec.step_s < WARM_UP_S
         return Prediction(*self._resample(quantiles), warming_up, wind_speed=outlook.wind(self._origin + 1, horizon))
 
@@ -144,7 +146,7 @@ class Tlgp(Model):
 
     def adopt(self, fitted: Arrays) -> None:
         self._local.adopt(Hyperparameters(**unpack_scalars(fitted)))
-        self._quantiles = None
+        self._fresh = None
 
     def save(self) -> Arrays:
         return {
@@ -249,10 +251,12 @@ class Tlgp(Model):
         """The quantiles for `count` steps from `first`."""
         ahead, lead = outlook.span(first, count), first - self._newest
         if self._newest >= outlook.first and lead <= self._day:
-            return self._weather_only.temper(self._blended(outlook, first, count).quantiles, ahead, lead)
+            return self._weather_only.temper(
+                self._blended(outlook.at(self._newest), ahead, lead).quantiles, ahead, lead
+            )
         return self._weather_only.predict(ahead)
 
-    def _blended(self, outlook: Outlook, first: int, count: int) -> BlendedForecast:
-        ahead, lead = outlook.span(first, count), first - self._newest
-        present, residuals = self._history.present(outlook.at(self._newest)), self._local.predict(ahead, lead)
+    def _blended(self, now: Floats, ahead: Floats, lead: int) -> BlendedForecast:
+        """From the outlook's rows at the newest reading, and from `lead` steps after it."""
+        present, residuals = self._history.present(now), self._local.predict(ahead, lead)
         return self._blend.predict(ahead, present, residuals, self._weather_stage.curve.power, lead)

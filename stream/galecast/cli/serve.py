@@ -1,6 +1,7 @@
 """`galecast serve`."""
 
 import asyncio
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,9 @@ from galecast.service import worker
 from galecast.settings.loading import Settings, load_settings
 
 app = typer.Typer()
+
+# At Python's own threshold, every few steps of a large fleet would stop for a look at all of its objects.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 @app.command()
@@ -31,6 +35,7 @@ def serve(
     settings = load_settings(config)
     log_to_stderr(verbose=verbose)
     if workers == 1:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         asyncio.run(_serve_until_signalled(settings, config))
         return
     if config is not None and not config.is_file():

@@ -114,9 +114,10 @@ class Partition(Runner):
         committed: dict[TopicPartition, int] = {}
         backlog = BacklogWatch(shared.progress, shared.ends, self._inputs)
         commit_at = samples_at = 0.0
+        has_more = True  # to do without any input
         while True:
             if not inbox.merged:
-                await inbox.fill(0 if shard.dormant else _IDLE_WAIT_S)
+                await inbox.fill(0 if has_more else _IDLE_WAIT_S)
             caught_up_s, now = await backlog.caught_up_s(committed), time.monotonic()
             has_input, partitions = bool(inbox.merged), len(shared.group.numbers)
             chores = shared.idle.allowance(now, self._number, has_input=has_input, partitions=partitions)
@@ -133,6 +134,7 @@ class Partition(Runner):
             )
             if has_input:
                 shared.idle.note_work(time.monotonic())
+            has_more = bool(shard.dormant) or (chores.is_idle and shard.sites.has_chores)
             self._count_stopped(len(shard.stopped))
             if batch is not None:
                 for refit in batch.refits:

@@ -72,6 +72,10 @@ class Sites:
     def must_commit(self) -> bool:
         return len(self._snapshots) >= BATCH_SNAPSHOTS
 
+    @property
+    def has_chores(self) -> bool:
+        return bool(self._untended or self._unprepared)
+
     def restore(self, site_id: str, settings: SiteSettings | TotalSettings, saved: Saved) -> None:
         journalled = JournalledSite.restore(site_id, settings, self._snapshot_every_s, saved)
         self.running[site_id], self._untended[site_id] = journalled, None

@@ -4,8 +4,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import cholesky, toeplitz
 
+from galecast_models.compiled import compiled
 from galecast_models.interface import HOUR_S, Arrays, Floats, ModelSpec
 
 # All assumed.
@@ -37,11 +39,9 @@ class Dependence:
         self._fit()
 
     def learn_day(self, residuals: Floats) -> None:
-        halves = [(residuals[lag:] - residuals[:-lag]) ** 2 / 2 for lag in self._lags]
-        terms = [residuals, residuals**2, *halves]
-        if np.isfinite(residuals).any():
-            self._totals = DAILY_DECAY * self._totals + [np.nansum(term) for term in terms]
-            self._counts = DAILY_DECAY * self._counts + [np.isfinite(term).sum() for term in terms]
+        totals, counts = _day_sums(residuals, self._lags)
+        if counts[0]:
+            self._totals, self._counts = DAILY_DECAY * self._totals + totals, DAILY_DECAY * self._counts + counts
             self._fit()
 
     def normal_paths(self, count: int, seed: list[int]) -> Floats:
@@ -66,6 +66,21 @@ class Dependence:
         self._memory = float(f"{self._long_lag / long ** (1 / self._smoothness):.2g}")
         self.across_span = _across_span(self._spec.horizon, self.span, self._memory, self._smoothness)
         """The correlation of each lead's error with that of the lead one span before it."""
+
+
+@compiled
+def _day_sums(residuals: Floats, lags: NDArray[np.int64]) -> tuple[Floats, Floats]:
+    """It is compiled because a whole fleet's day ends at the same step."""
+    totals, counts, terms = np.zeros(2 + len(lags)), np.zeros(2 + len(lags)), np.empty(2 + len(lags))
+    for place, residual in enumerate(residuals):
+        terms[0], terms[1] = residual, residual**2
+        for index, lag in enumerate(lags):
+            terms[2 + index] = (residual - residuals[place - lag]) ** 2 / 2 if place >= lag else np.nan
+        for index, term in enumerate(terms):
+            if np.isfinite(term):
+                totals[index] += term
+                counts[index] += 1
+    return totals, counts
 
 
 def _correlation(lags: Floats, memory: float, smoothness: float) -> Floats:

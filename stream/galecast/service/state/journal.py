@@ -90,9 +90,8 @@ class JournalledSite:
         yield from gathered
 
     def _period_at(self, lead: int) -> int | None:
-        if (origin := self.site.origin) is None:
-            return None
-        return (int(origin.timestamp()) + lead * self.site.spec.step_s + self._phase_s) // self._every_s
+        origin = self.site.recent.origin
+        return ((origin + lead) * self.site.spec.step_s + self._phase_s) // self._every_s if origin else None
 
     def _enter_period(self, period: int | None) -> None:
         if self._period is None:
