@@ -88,7 +88,7 @@ class WeatherGp:
         return errors
 
     def save(self) -> Arrays:
-        tables = {"root": self._root.copy(), "moments": self._moments.copy(), "weights": self._weights.copy()}
+        tables: Arrays = {"root": self._root.copy(), "moments": self._moments.copy(), "weights": self._weights.copy()}
         return tables | pack_scalars(squared_error=self._squared_error, samples=self._samples)
 
     def restore(self, state: Arrays, basis: tuple[str, ...]) -> None:

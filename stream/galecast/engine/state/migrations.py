@@ -153,7 +153,8 @@ def _root_of(triangle: Floats) -> Floats:
     size = math.isqrt(2 * len(triangle))
     lower, places = np.zeros((size, size)), np.triu_indices(size)[::-1]
     lower[places] = triangle
-    return np.linalg.cholesky(lower + 1e-14 * (1 + lower.trace()) * np.eye(size))[places]
+    root: Floats = np.linalg.cholesky(lower + 1e-14 * (1 + lower.trace()) * np.eye(size))[places]
+    return root
 
 
 def _split(arrays: Arrays, whole: str, folder: str, names: str, axis: int = 0) -> None:
