@@ -26,7 +26,7 @@ from tests.support.kafka_rig import Rig, as_record, clock_at
 from tests.support.needs import RELEASED, wait_for
 
 KAFKA = {"partitions": 1, "snapshot_every": "1d"}
-# The default model takes 300 kB a site, so only one of the two runs it.
+# The default model takes 200 kB a site, so only one of the two runs it.
 SITES = """
 [sites.north]
 capacity_kw = 92000
@@ -39,7 +39,7 @@ model = "persistence"
 """
 SILENT_FROM = START + timedelta(days=8, hours=11)
 HELD_FROM, UPGRADE, END = (SILENT_FROM + hours * HOUR for hours in (0.5, 2, 16))
-SMALL_PARTS = {"chunk-bytes": 100_000}
+SMALL_PARTS = {"chunk-bytes": 60_000}
 
 Recorded = Reading | Schedule | WeatherRun
 
