@@ -37,7 +37,7 @@ class Deployment:
             + "".join(f"sites.{site}.capacity_kw = {self.facts['capacity_kw']}\n" for site in self._sites)
         )
         for snapshots in folder.glob("snapshots-*"):
-            self._run(*self._galecast("state", "import", snapshots))
+            self._run(*self._galecast("state", "import", snapshots, "--yes"))
             shutil.rmtree(snapshots)
         client = {"bootstrap.servers": servers, "log_level": 0}
         self._producer = Producer(client | {"partitioner": "murmur2_random", "queue.buffering.max.messages": 2**23})
