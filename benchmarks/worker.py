@@ -3,7 +3,6 @@
 import asyncio
 import json
 import sys
-import time
 import urllib.request
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -13,8 +12,6 @@ from typing import NamedTuple
 
 class Worker(NamedTuple):
     url: str
-    restore_s: float
-    """From being given its partitions to being ready."""
 
     def metric(self, name: str) -> float:
         with urllib.request.urlopen(f"{self.url}/metrics") as response:
@@ -30,8 +27,8 @@ async def running_worker(config: Path) -> AsyncIterator[Worker]:
         events = {}
         while "ready" not in events:
             event = json.loads(await process.stderr.readline())
-            events[event["event"]] = event | {"seen": time.monotonic()}
-        yield Worker(events["serving"]["url"], events["ready"]["seen"] - events["assigned"]["seen"])
+            events[event["event"]] = event
+        yield Worker(events["serving"]["url"])
     finally:
         process.terminate()
         for line in (await process.communicate())[1].decode().splitlines():

@@ -5,7 +5,7 @@ and still open older state with no migration.
 """
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -61,19 +61,17 @@ def by_name(
     return np.where(was_saved, values.take(places, axis), new)
 
 
-def pairs_by_name(
-    triangle: NDArray[Any], saved: tuple[str, ...], wanted: tuple[str, ...], indices: Callable[[int], Any]
-) -> NDArray[Any]:
-    """`by_name` for symmetric matrices, each kept on the last axis as the triangle that `indices` picks.
+def pairs_by_name(triangle: NDArray[Any], saved: tuple[str, ...], wanted: tuple[str, ...]) -> NDArray[Any]:
+    """`by_name` for symmetric matrices, each kept on the last axis as the rows of its lower triangle.
 
     A pair with a new name is zero, as if that input had always been zero.
     """
     if saved == wanted:
         return triangle
     cells = np.full((len(saved) + 1, len(saved) + 1), -1)  # the last row and column stand for any new name
-    cells[indices(len(saved))] = np.arange(triangle.shape[-1])
+    cells[np.tril_indices(len(saved))] = np.arange(triangle.shape[-1])
     places = _places(saved, wanted)
-    taken = np.maximum(cells, cells.T)[np.ix_(places, places)][indices(len(wanted))]
+    taken = np.maximum(cells, cells.T)[np.ix_(places, places)][np.tril_indices(len(wanted))]
     return np.where(taken >= 0, triangle[..., taken], 0.0)
 
 

@@ -68,9 +68,7 @@ class Ridge(AnchoredState):
     def restore(self, state: Arrays) -> None:
         """An input that is new starts from its prior, held to it as firmly as at a new site."""
         saved = unpack_names(state["inputs"])
-        moments = pairs_by_name(
-            state["moments"], (*saved, _PRIOR_ERROR), (*self._inputs, _PRIOR_ERROR), np.tril_indices
-        )
+        moments = pairs_by_name(state["moments"], (*saved, _PRIOR_ERROR), (*self._inputs, _PRIOR_ERROR))
         coefficients = by_name(state["coefficients"], saved, self._inputs, new=0)
         super().restore(state | {"coefficients": coefficients, "moments": moments})
         for i, name in enumerate(self._inputs):

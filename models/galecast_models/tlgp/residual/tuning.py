@@ -31,7 +31,7 @@ class ResidualLog:
     """The local GP's past targets. Gaps are cut short, so that an outage does not empty it."""
 
     def __init__(self, spec: ModelSpec) -> None:
-        self._ring = np.full(spec.steps(LOG_S), np.nan, np.float16)  # its rounding is a hundredth of the least noise
+        self._ring = np.full(spec.steps(LOG_S), np.nan, np.float16)  # they only rank kernels
         self._logged = self._logged_at_refit = 0
         self._period = spec.steps(REFIT_EVERY_S)
 

@@ -107,7 +107,7 @@ def _square(triangle: NDArray[np.float32]) -> Floats:
     """From the rows of an upper triangle, end to end."""
     size = math.isqrt(2 * len(triangle))
     square = np.zeros((size, size))
-    square[_IS_UPPER if size == len(BASIS) else np.triu_indices(size)] = triangle
+    square[np.tri(size, dtype=bool).T] = triangle
     return square
 
 
