@@ -36,9 +36,8 @@ class Deployment:
             f'kafka.bootstrap_servers = "{servers}"\nkafka.partitions = {PARTITIONS}\nhttp.port = {self._port}\n'
             + "".join(f"sites.{site}.capacity_kw = {self.facts['capacity_kw']}\n" for site in self._sites)
         )
-        for snapshots in folder.glob("snapshots-*"):
-            self._run(*self._galecast("state", "import", snapshots, "--yes"))
-            shutil.rmtree(snapshots)
+        self._run(*self._galecast("state", "import", folder / "snapshots"))
+        shutil.rmtree(folder / "snapshots")
         client = {"bootstrap.servers": servers, "log_level": 0}
         self._producer = Producer(client | {"partitioner": "murmur2_random", "queue.buffering.max.messages": 2**23})
         reading = {"group.id": "benchmark", "isolation.level": "read_committed", "enable.auto.commit": False}

@@ -15,7 +15,6 @@ from galecast.demo import sample
 from galecast.engine.site import Site
 
 LEARNT = timedelta(days=31, hours=23, minutes=30)
-IMPORTED_AT_ONCE = 2000  # an import is one transaction for each partition
 TIMED_SITES = 300  # too many for the processor's caches, as a fleet is
 
 
@@ -29,10 +28,11 @@ def learnt_farm() -> tuple[Site, list[sample.Recorded]]:
 
 def seed(folder: Path, sites: int) -> None:
     farm, following = learnt_farm()
+    (folder / "snapshots").mkdir()
     for number in range(sites):
         farm.id = f"site-{number}"
-        (share := folder / f"snapshots-{number // IMPORTED_AT_ONCE}").mkdir(exist_ok=True)
-        (share / f"{farm.id}.snapshot").write_bytes(farm.save())
+        (folder / "snapshots" / f"{farm.id}.snapshot").write_bytes(farm.save())
+    farm.latest.to_json()  # so that the worker finds this compiled too
     messages = [message.model_dump(mode="json", exclude_defaults=True) for message in following]
     (folder / "facts.json").write_text(json.dumps({"capacity_kw": sample.SITE.capacity_kw, "messages": messages}))
 

@@ -105,7 +105,7 @@ def import_sites(
         loaded = _load(settings, file, site)
         if loaded.id in loaders:
             raise InputError(f"{path} holds two snapshots of {loaded.id!r}")
-        loaders[loaded.id] = partial(_load, settings, file, site)
+        loaders[loaded.id] = partial(_load, settings, file, loaded.id)
         if loaded.resets:
             print(f"{loaded.id}: the settings differ, which resets {'; '.join(loaded.resets)}", file=sys.stderr)
     cold = asyncio.run(recover(settings, loaders, replace=yes)).cold

@@ -26,6 +26,7 @@ from galecast.settings.kafka import Role
 from galecast.settings.loading import Settings
 
 _TRIES = 4  # a worker that is starting may fence this writer in turn
+TRANSACTION_BYTES = 64 * 2**20  # of state. A large fleet's would outlast a transaction's timeout
 
 
 class Listing(NamedTuple):
@@ -168,10 +169,14 @@ async def _rewrite(
         if taken := [site_id for site_id, stored in found.items() if stored.size]:
             raise InputError(f"{min(taken)!r} already has state, so nothing was imported: --yes replaces it")
     for number, site_ids in homes.items():
-        stored, outbox = await read_state(connection, ends, number, site_ids), Outbox(counts)
+        stored, outbox, size = await read_state(connection, ends, number, site_ids), Outbox(counts), 0
         for site_id in site_ids:
-            records = await asyncio.to_thread(changes[site_id], stored.pop(site_id, StoredSite(site_id)))
+            if size > TRANSACTION_BYTES:
+                await commit(connection, number, outbox)
+                outbox, size = Outbox(counts), 0
+            records = list(await asyncio.to_thread(changes[site_id], stored.pop(site_id, StoredSite(site_id))))
             outbox.add_state(number, records)
+            size += sum(len(value or b"") for _, value in records)
             outbox.add("status", site_id.encode(), None)
             if site_id not in settings.assets:
                 outbox.add("latest", site_id.encode(), None)

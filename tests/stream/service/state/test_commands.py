@@ -1,9 +1,12 @@
+import asyncio
 import json
+from functools import partial
 
 import pytest
 
 from galecast.engine.site import Site
-from galecast.service.state import records
+from galecast.service.loss.recovery import recover
+from galecast.service.state import admin, records
 from galecast.service.state.restore import engine_settings
 from tests.support.farm import synthetic_farm
 from tests.support.kafka_rig import fleet, uninterrupted
@@ -61,6 +64,19 @@ def test_unreadable_state_stops_only_its_site_and_nothing_is_lost(rig, tmp_path)
     rig.assert_exactly_once(messages)
     assert worker.metric("galecast_sites_stopped") == 0
     assert [row["held"] for row in listed(rig).values()] == [0, 0, 0]
+
+
+def test_a_large_import_takes_several_transactions_behind_its_layout(rig, monkeypatch):
+    sites = ["east", "north", "south"]
+    rig.configure(sites, {"partitions": 1}, horizon="6h")
+    monkeypatch.setattr(admin, "TRANSACTION_BYTES", 1)
+    asyncio.run(recover(rig.settings, {site: partial(Site, site, rig.settings.sites[site]) for site in sites}))
+    first, *bases = written = rig.read("state")
+    assert (first.key(), sorted(records.site_of(base.key()) for base in bases)) == (records.LAYOUT_KEY, sites)
+    assert [record.offset() for record in written] == [0, 2, 4, 6]  # each is followed by its commit's marker
+    rig.publish(messages := fleet(sites, 0.1))
+    rig.start()
+    rig.assert_exactly_once(messages)
 
 
 def test_reset_starts_a_site_again_and_deletes_one_that_has_gone(rig):
