@@ -13,6 +13,7 @@ import orjson
 from pydantic import Field
 
 from galecast.frames import pandas_frame, polars_frame
+from galecast.messages.decimals import GAP, fill_gaps
 from galecast.messages.inputs import Name
 from galecast_models.interface import Floats
 
@@ -143,7 +144,17 @@ def published_json(output: Any) -> bytes:
     for name, is_optional in _fields_of(output.__class__):
         if (value := getattr(output, name)) is not None or not is_optional:
             message[name] = value
-    return orjson.dumps(message, default=_as_object, option=_OPTIONS)
+    series: list[Floats] = []
+    leads = (len(output.mean_kw),)
+
+    def set_aside(value: Any) -> object:
+        if getattr(value, "shape", None) != leads:
+            return _as_object(value)
+        series.append(value)
+        return GAP
+
+    outline = orjson.dumps(message, default=set_aside, option=orjson.OPT_UTC_Z)
+    return fill_gaps(outline, series) or orjson.dumps(message, default=_as_object, option=_OPTIONS)
 
 
 @cache
@@ -152,5 +163,7 @@ def _fields_of(owner: Any) -> list[tuple[str, bool]]:
 
 
 def _as_object(value: Any) -> object:
-    """What orjson leaves to us: a named tuple, or an array that is not contiguous."""
-    return dict(zip(value._fields, value, strict=True)) if isinstance(value, tuple) else value.tolist()  # type: ignore[attr-defined]
+    """Of a named tuple, or of an array that orjson does not write by itself."""
+    if hasattr(value, "_asdict"):
+        return value._asdict()
+    return list(value) if value.ndim > 1 else value.tolist()
