@@ -8,7 +8,7 @@ import numpy as np
 
 from galecast_models.tlgp.blend.stage import Blend
 from galecast_models.tlgp.model import Tlgp
-from galecast_models.tlgp.residual.local_gp import LocalGp
+from galecast_models.tlgp.residual import local_gp
 from galecast_models.tlgp.weather.stage import WeatherStage
 
 
@@ -16,7 +16,7 @@ def _nothing(*_: object) -> None:
     return None
 
 
-_NO_LOCAL_GP = (LocalGp, "predict", lambda _self, outlook, _lead: np.zeros(len(outlook)))
+_NO_LOCAL_GP = (local_gp, "_posterior_mean", lambda weights, *rest: np.zeros((len(weights), len(rest[-2]))))
 _NO_BLEND = (Blend, "_learn_centre", _nothing)
 
 # For each: the inputs that are withheld, and the methods that are replaced.

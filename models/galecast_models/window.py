@@ -36,6 +36,13 @@ class SlidingWindow:
         """Drop the oldest point and add one. `covariance` is its row of the new C, ending with its own variance."""
         slide(self.factor, self.pivots, self.targets, self.weights, covariance, target)
 
+    def weights_with(self, covariance: Floats) -> Floats:
+        """What `weights` would be with one more point, whose row of C this is. Nothing changes.
+
+        Shape (2, size + 1): the weights if its target is 0, and what each unit of its target adds to them.
+        """
+        return _weights_with(self.factor, self.pivots, self.weights, covariance)
+
     def refactor(self, covariance: Floats, targets: Floats) -> None:
         """Start afresh from a whole C, in O(M³)."""
         root = cholesky(covariance, check_finite=False)
@@ -136,17 +143,38 @@ def update_factor(factor: Floats, pivots: Floats, covariance: Floats) -> None:
 
 
 @vectorised
+def _weights_with(factor: Floats, pivots: Floats, weights: Floats, covariance: Floats) -> Floats:
+    """By the inverse of a matrix with one more row and column."""
+    size = len(pivots)
+    at_zero, per_unit = grown = np.zeros((2, size + 1))
+    _solve(factor, pivots, covariance, per_unit)
+    expected, variance = 0.0, covariance[size]
+    for i in range(size):
+        expected += covariance[i] * weights[i]
+        variance -= covariance[i] * per_unit[i]
+    precision = 1 / max(variance, _SMALLEST_PIVOT * covariance[size])
+    for i in range(size):
+        per_unit[i] *= -precision
+        at_zero[i] = weights[i] - expected * per_unit[i]
+    at_zero[size], per_unit[size] = -expected * precision, precision
+    return grown
+
+
+@vectorised
 def _solve(factor: Floats, pivots: Floats, targets: Floats, weights: Floats) -> None:
-    """weights ← U⁻¹D⁻¹U⁻ᵀ targets."""
+    """weights ← U⁻¹D⁻¹U⁻ᵀ targets, as far as the window's size."""
     size, starts = len(pivots), _row_starts(len(pivots))
+    end = np.uint64(_padded(size))
+    left, solved = np.zeros(end), np.zeros(end)
     for i in range(size):
-        weights[i] = targets[i]
+        left[i] = targets[i]
     for i in range(size):
-        solved, row = weights[i], starts[i]
-        for j in range(np.uint64(i + 1), np.uint64(size)):
-            weights[j] -= solved * factor[row + j]
+        weights[i], row = left[i], starts[i]
+        known = weights[i]
+        for j in range(np.uint64(i // _BLOCK * _BLOCK), end):
+            left[j] -= known * factor[row + j]
     for i in range(size - 1, -1, -1):
         later, row = 0.0, starts[i]
-        for j in range(np.uint64(i + 1), np.uint64(size)):
-            later += factor[row + j] * weights[j]
-        weights[i] = weights[i] / pivots[i] - later
+        for j in range(np.uint64(i // _BLOCK * _BLOCK), end):
+            later += factor[row + j] * solved[j]
+        weights[i] = solved[i] = weights[i] / pivots[i] - later

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 _UNIT_S = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _DURATION = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(d|h|min|s)\s*")
@@ -21,6 +22,7 @@ def format_duration(seconds: int) -> str:
     return f"{seconds // _UNIT_S[unit]}{unit}"
 
 
+@lru_cache(maxsize=64)  # a whole fleet is at the same step
 def from_epoch(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
 

@@ -1,11 +1,11 @@
 """One site: messages in, forecasts out."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 
@@ -57,6 +57,7 @@ class Site:
             SiteDuties(site_id, settings, self.runs, self.recent, self._publisher) if settings.duties else None
         )
         self._last_reading = 0
+        self._wanted_from = 0  # the first step whose forecast is put together
 
     @property
     def desk(self) -> Desk | None:
@@ -129,6 +130,16 @@ class Site:
         elif isinstance(message, Deadline):
             return self._meet(message)
         return []
+
+    @contextmanager
+    def replaying(self, journal: Sequence[Message]) -> Iterator[None]:
+        """While these are taken again, only the newest forecast is wanted, as `latest`. All else comes out the same."""
+        newest_s = max((message.time.timestamp() for message in journal if _ends_a_step(message)), default=0)
+        self._wanted_from = int(newest_s // self.spec.step_s)
+        try:
+            yield
+        finally:
+            self._wanted_from = 0
 
     def prepare(self) -> None:
         """Do the part of the next step that needs no reading. It makes that step quicker, and no different."""
@@ -285,8 +296,10 @@ class Site:
         outputs = self._duties.fulfil(ahead, delivered_kw, publish=on_duty) if self._duties and is_needed else []
         if not seen.publish:
             return outputs
-        self.latest = self._publisher.forecast(ahead)
         self.skill.expect(step, delivered_kw, ahead.rows_kw[1:])
+        if step < self._wanted_from:
+            return outputs
+        self.latest = self._publisher.forecast(ahead)
         return [self.latest, *outputs]
 
     def _learn_late(self, seen: Measurement) -> None:
@@ -318,3 +331,8 @@ class Site:
     def _ahead(self, *, count: bool) -> Ahead:
         prediction = self.model.forecast(self.runs.weather, count=count)
         return self._publisher.ahead(prediction or fallback_prediction(self._model_spec, self.recent.possible))
+
+
+def _ends_a_step(message: Message) -> TypeGuard[Reading | Tick]:
+    """With a forecast, if the step is new."""
+    return isinstance(message, Tick) or (isinstance(message, Reading) and not (message.turbine or message.backfill))

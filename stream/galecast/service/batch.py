@@ -23,7 +23,7 @@ from galecast.times import format_time, from_epoch
 
 log = logging.getLogger(__name__)
 
-WORK_S = 0.4
+WORK_S = 0.2
 """Bounds a transaction's memory, and how long other partitions wait for the engine thread."""
 
 

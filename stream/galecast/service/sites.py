@@ -233,7 +233,7 @@ class Sites:
     def _note(self, journalled: JournalledSite, taken: list[Message]) -> None:
         site_id = journalled.site.id
         for message in taken:
-            journalled.note(pack_message(message))
+            journalled.note(message)
             self.running[site_id] = self.changed[site_id] = journalled
             self._untended[site_id], self.has_news = None, True
         if journalled.snapshot_due and site_id in self.changed:

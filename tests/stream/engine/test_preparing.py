@@ -1,4 +1,4 @@
-"""Work that a site does ahead of its next reading."""
+"""Work that a site does ahead of its next reading, or leaves out of a replay."""
 
 import random
 from contextlib import suppress
@@ -11,7 +11,9 @@ from galecast.engine.site import Site
 from galecast.errors import Rejected
 from galecast.messages.inputs import Reading
 from galecast.settings.site import SiteSettings
+from galecast_models.tlgp.blend.stage import Blend
 from galecast_models.tlgp.model import Tlgp
+from galecast_models.window import SlidingWindow
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 
 SETTINGS = SiteSettings(capacity_kw=CAPACITY_KW, step="1h", horizon="6h")
@@ -61,3 +63,27 @@ def test_it_leaves_a_reading_no_weather_to_build_or_to_learn_from(monkeypatch):
         site.apply(message)
         assert not (built and has_begun)
     assert ahead >= 6
+
+
+def test_it_leaves_an_ordinary_reading_nothing_to_learn_before_its_forecast(monkeypatch):
+    site = Site("north", SETTINGS)
+    *earlier, reading = synthetic_farm(days=1.25, step=timedelta(hours=1))
+    for message in earlier:
+        site.apply(message)
+    site.prepare()
+    for owner, name in ((Blend, "learn"), (SlidingWindow, "slide"), (SlidingWindow, "weights_with")):
+        monkeypatch.delattr(owner, name)
+    assert (len(site.apply(reading)), site.model.failures) == (1, 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_replay_makes_only_its_last_forecast_and_ends_in_the_same_state(seed):
+    plain, replayed, journal = Site("north", SETTINGS), Site("north", SETTINGS), []
+    for message in disordered(random.Random(seed)):
+        with suppress(Rejected):
+            plain.take(message)
+            journal.append(message)
+    with replayed.replaying(journal):
+        made = [forecast for message in journal for forecast in replayed.take(message)]
+    assert [forecast.to_json() for forecast in made] == [plain.latest.to_json()]
+    assert replayed.save() == plain.save()

@@ -9,6 +9,7 @@ from galecast_models.compiled import compiled
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
 from galecast_models.state import ArrayState, by_name, pack_names, unpack_names
 from galecast_models.tlgp.weather import outlook
+from galecast_models.tlgp.weather.outlook import Rows
 
 # All tuned.
 _SPANS_S = np.array([0.5, 1.5, 12, 36, 7 * 24, 45 * 24]) * HOUR_S  # over which a reading's weight falls to 1/e
@@ -58,7 +59,7 @@ READ_POWER, READ_WIND, QUEUED, POWER_DRIFT, WIND_DRIFT = range(len(_SERIES))
 class Present(NamedTuple):
     """Where a forecast starts from."""
 
-    outlook: Floats
+    outlook: Rows
     """The row of the outlook at the newest reading."""
     readings: Floats
     means: Floats
@@ -77,7 +78,7 @@ class History(ArrayState):
         self._weights = np.tile(_TYPICAL_WEIGHT / (1 - self._kept), (len(TYPICAL), 1))
         self._sums = TYPICAL[:, None] * self._weights
 
-    def present(self, expected: Floats) -> Present:
+    def present(self, expected: Rows) -> Present:
         return Present(expected, self.readings, self._sums / self._weights)
 
     def climate(self) -> Floats:
@@ -90,7 +91,7 @@ class History(ArrayState):
         reading = self.readings[:, -1 - age]
         reading[READ_POWER], reading[READ_WIND], reading[QUEUED] = power, wind_speed, 1
 
-    def correct(self, age: int, power: float, wind_speed: float, expected: Floats) -> None:
+    def correct(self, age: int, power: float, wind_speed: float, expected: Rows) -> None:
         """Replace a reading, and its part in the running means. `expected` is the outlook at it and at the next."""
         ages = [later for later in (age, age - 1) if 0 <= later < self.readings.shape[1] - 1]
 
@@ -127,7 +128,7 @@ class History(ArrayState):
     def clear_queue(self) -> None:
         self.readings[QUEUED] = 0
 
-    def add(self, gap: int, power: float, wind_speed: float, expected: Floats, trusted: bool) -> None:
+    def add(self, gap: int, power: float, wind_speed: float, expected: Rows, trusted: bool) -> None:
         """Append a reading `gap` steps after the last. The means over 36 h and more take only a trusted one."""
         _add(self.readings, self._sums, self._weights, self._kept, gap, power, wind_speed, expected, trusted)
 
@@ -150,7 +151,7 @@ def _add(
     gap: int,
     power: float,
     wind: float,
-    expected: Floats,
+    expected: Rows,
     trusted: bool,
 ) -> None:
     last = readings.shape[1] - 1
@@ -170,7 +171,7 @@ def _add(
 
 
 @compiled
-def _quantities(readings: Floats, place: int, expected: Floats, bias: float) -> Quantities:
+def _quantities(readings: Floats, place: int, expected: Rows, bias: float) -> Quantities:
     """What one reading adds to the means. `bias` is the outlook's error of late."""
     power, wind = readings[READ_POWER, place], readings[READ_WIND, place]
     before = readings[READ_POWER, place - 1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,10 @@ class BlendedForecast(NamedTuple):
     quantiles: Floats
 
 
+Closed: TypeAlias = tuple[NDArray[np.int64], BlendedForecast]
+"""The anchors that have a forecast for a step, and those forecasts."""
+
+
 class PendingCases(AnchoredState):
     """A ring of rows for each anchor. A row holds one lead of a forecast's tables, side by side."""
 
@@ -44,8 +48,7 @@ class PendingCases(AnchoredState):
     def open(self, origin: int, forecast: BlendedForecast) -> None:
         _open(self._rows, self._target_steps, self._leads, self._strides, self._ring_edges, origin, *forecast)
 
-    def close(self, step: int) -> tuple[NDArray[np.int64], BlendedForecast]:
-        """The anchors that have a forecast for this step, and those forecasts."""
+    def close(self, step: int) -> Closed:
         anchors, cases = _due(self._rows, self._target_steps, self._leads, self._strides, self._ring_edges, step)
         return anchors, BlendedForecast._make([cases[:, table] for table in self._tables])
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from galecast_models.compiled import vectorised
+from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import Arrays, Floats
 from galecast_models.sharing import shared
 from galecast_models.state import AnchoredState, by_name, pack_names, pairs_by_name, unpack_names
@@ -24,7 +24,7 @@ class Ridge(AnchoredState):
     the input's scale.
     """
 
-    _saved = ("_coefficients", "_moments", "_total_weights", "_cases")
+    _saved = ("_coefficients", "_total_weights", "_cases")
 
     def __init__(
         self,
@@ -43,9 +43,11 @@ class Ridge(AnchoredState):
         self._inputs = tuple(prior)
         self._prior = shared(np.stack([np.full(regressions, value, float) for value in prior.values()], axis=-1))
         self._coefficients = self._prior.copy()
-        # The lower triangle of Σ w·zzᵀ, row by row, where z is the inputs followed by the prior's error.
         precision = np.float32 if half_life_days / anchors.case_days.min() <= _SINGLE_PRECISION_CASES else np.float64
-        self._moments = np.zeros((*regressions, (size + 1) * (size + 2) // 2), precision)
+        # Each is the lower triangle of Σ w·zzᵀ, row by row, where z is the inputs followed by the prior's error.
+        self._moments = np.zeros((1, (size + 1) * (size + 2) // 2), precision)
+        # Most sites always have weather, or never. So a regression has the first, which stays 0, until it has a case.
+        self._places = np.zeros(regressions, np.int64)
         self._total_weights, self._cases = np.zeros(regressions), np.zeros(regressions)
         self._kept = 0.5 ** (anchors.case_days / half_life_days)
         self._prior_cases, self._input_scale = prior_cases * anchors.overlaps, input_scale
@@ -54,27 +56,31 @@ class Ridge(AnchoredState):
         self, anchors: NDArray[np.int64], has_weather: Floats, inputs: Floats, targets: Floats, weights: Floats
     ) -> None:
         """Each argument has a row for each case."""
-        learnt = self._coefficients, self._moments, self._total_weights, self._cases
+        learnt = self._coefficients, self._moments, self._places, self._total_weights, self._cases
         settings = self._prior, self._kept, self._prior_cases, self._input_scale
-        _learn(*learnt, *settings, anchors, has_weather, inputs, targets, weights)
+        self._moments = _learn(*learnt, *settings, anchors, has_weather, inputs, targets, weights)
 
     def predict(self, inputs: Floats, positions: Floats, has_weather: Floats) -> Floats:
         """A value for each row of `inputs`, whose lead is at `positions` among the anchors."""
         return _predict(self._coefficients, inputs, positions, has_weather)
 
     def save(self) -> Arrays:
-        return super().save() | {"inputs": pack_names(self._inputs)}
+        return super().save() | {"moments": self._moments[self._places], "inputs": pack_names(self._inputs)}
 
     def restore(self, state: Arrays) -> None:
         """An input that is new starts from its prior, held to it as firmly as at a new site."""
         saved = unpack_names(state["inputs"])
-        moments = pairs_by_name(state["moments"], (*saved, _PRIOR_ERROR), (*self._inputs, _PRIOR_ERROR))
-        coefficients = by_name(state["coefficients"], saved, self._inputs, new=0)
-        super().restore(state | {"coefficients": coefficients, "moments": moments})
+        super().restore(state | {"coefficients": by_name(state["coefficients"], saved, self._inputs, new=0)})
+        moments = self._moments[self._places]
+        kept = pairs_by_name(state["moments"][: len(moments)], (*saved, _PRIOR_ERROR), (*self._inputs, _PRIOR_ERROR))
+        moments[: len(kept)] = kept
         for i, name in enumerate(self._inputs):
             if name not in saved:
                 self._coefficients[..., i] = self._prior[..., i]
-                self._moments[..., i * (i + 1) // 2 + i] = self._prior_cases[:, None] * self._input_scale**2
+                moments[..., i * (i + 1) // 2 + i] = self._prior_cases[:, None] * self._input_scale**2
+        is_used = moments.any(axis=-1)
+        self._moments = np.vstack((self._moments[:1], moments[is_used]))
+        self._places = is_used * is_used.cumsum().reshape(is_used.shape)
 
 
 @vectorised
@@ -94,6 +100,7 @@ def _predict(coefficients: Floats, inputs: Floats, positions: Floats, has_weathe
 def _learn(
     coefficients: Floats,
     moments: Floats,
+    places: NDArray[np.int64],
     total_weights: Floats,
     cases: Floats,
     prior: Floats,
@@ -105,12 +112,15 @@ def _learn(
     inputs: Floats,
     targets: Floats,
     weights: Floats,
-) -> None:
+) -> Floats:
+    """Gives the moments, to which it adds those of any regression that is new."""
     size = prior.shape[2]
     z = np.empty(size + 1)
     for case, anchor in enumerate(anchors):
         own = anchor, int(has_weather[case])
-        decay, weight, triangle, own_prior = kept[anchor], weights[case], moments[own], prior[own]
+        if not places[own]:
+            places[own], moments = len(moments), _with_zeros(moments)
+        decay, weight, triangle, own_prior = kept[anchor], weights[case], moments[places[own]], prior[own]
         z[size] = targets[case]
         for i in range(size):
             z[i] = inputs[case, i]
@@ -125,6 +135,16 @@ def _learn(
             change = _solve(triangle, size, total_weights[own], prior_cases[anchor], input_scale)
             for i in range(size):
                 coefficients[own][i] = own_prior[i] + change[i]
+    return moments
+
+
+@compiled
+def _with_zeros(moments: Floats) -> Floats:
+    """Loops compile far sooner than `np.vstack`."""
+    grown = np.zeros((len(moments) + 1, moments.shape[1]), moments.dtype)
+    for row, column in np.ndindex(moments.shape):
+        grown[row, column] = moments[row, column]
+    return grown
 
 
 @vectorised

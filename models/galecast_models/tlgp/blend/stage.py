@@ -18,10 +18,11 @@ from galecast_models.tlgp.blend.pending import (
     SPREAD,
     SUMMARY,
     BlendedForecast,
+    Closed,
     PendingCases,
 )
 from galecast_models.tlgp.blend.ridge import Ridge
-from galecast_models.tlgp.weather.outlook import KNOWN
+from galecast_models.tlgp.weather.outlook import KNOWN, Rows
 
 # All tuned, as are the settings of the two regressions.
 HUBER = 2.0  # spreads, beyond which an error pulls no harder
@@ -54,12 +55,12 @@ class Blend:
             quantiles=[f"{probability:g}" for probability in PROBABILITIES],
         )
 
-    def predict(self, ahead: Floats, present: Present, residuals: Floats, curve: Floats, lead: int) -> BlendedForecast:
+    def predict(self, ahead: Rows, present: Present, residuals: Floats, curve: Floats, lead: int) -> BlendedForecast:
         """The forecast for these rows of the outlook, the first of which is `lead` steps after the newest reading."""
         now, readings, means = present
         positions, power = self._anchors.positions[lead : lead + len(ahead)], readings.item(READ_POWER, -1)
         # Far ahead the weather fades into the climate, and a change of regression where it ends would be a jump.
-        has_weather = ahead[:, KNOWN].copy()
+        has_weather = ahead[:, KNOWN].astype(np.float64)
         has_weather[max(self._anchors.far - lead, 0) :] = 1
         by_lead = has_weather, self._anchors.fading[lead:], self._anchors.staleness[lead:]
         blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve, *by_lead)
@@ -68,11 +69,10 @@ class Blend:
         summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, positions, has_weather))
         return BlendedForecast(blend_inputs, spread_inputs, summary, self._quantiles.predict(summary, positions))
 
-    def learn(self, step: int, power: float) -> None:
-        """Learn from the forecasts that were made for this step."""
-        anchors, cases = self.pending.close(step)
-        self._learn_centre(anchors, cases, power)
-        self._learn_distribution(anchors, cases, power)
+    def learn(self, closed: Closed, power: float) -> None:
+        """Learn from the forecasts that `power` is the outcome of."""
+        self._learn_centre(*closed, power)
+        self._learn_distribution(*closed, power)
 
     def save(self) -> Arrays:
         return nest(**{name: stage.save() for name, stage in self._stages().items()})

@@ -9,7 +9,7 @@ from galecast_models.sharing import shared
 from galecast_models.state import ArrayState
 from galecast_models.tlgp.blend.anchors import FAR_S, Anchors
 from galecast_models.tlgp.blend.distribution import PROBABILITIES
-from galecast_models.tlgp.weather.outlook import DISAGREEMENT, FADED, KNOWN, LEVEL, LOG_CHANGE, LOG_SCATTER
+from galecast_models.tlgp.weather.outlook import DISAGREEMENT, FADED, KNOWN, LEVEL, LOG_CHANGE, LOG_SCATTER, Rows
 
 # All tuned.
 LEVELS, BINS = 20, 48  # of the outlook and of the outcome. Both crowd toward 0 and 1, where power does
@@ -45,10 +45,10 @@ class WeatherOnly(ArrayState):
         self._climate_shares = shared(np.interp(hours, _CLIMATE_HOURS, (0, 1)))
         self._freshness = shared(1 - anchors.staleness)
 
-    def learn(self, expected: Floats, power: float) -> None:
+    def learn(self, expected: Rows, power: float) -> None:
         _learn(self._by_level, self._climate, self._doubts, expected, power, self._step_days)
 
-    def predict(self, ahead: Floats) -> Floats:
+    def predict(self, ahead: Rows) -> Floats:
         """Shape (rows of the outlook, len(PROBABILITIES)), for the steps from the origin on."""
         usual = np.empty(len(PROBABILITIES))
         _read_quantiles(self._climate, usual)
@@ -57,7 +57,7 @@ class WeatherOnly(ArrayState):
         _widen(quantiles, self._doubts, ahead)
         return quantiles
 
-    def temper(self, blended: Floats, ahead: Floats, lead: int) -> Floats:
+    def temper(self, blended: Floats, ahead: Rows, lead: int) -> Floats:
         """The blend's quantiles for these rows, the first at `lead`, moved toward `predict` as the lead grows."""
         shares = self._weather_shares[lead:], self._climate_shares[lead:]
         return _mix(blended, self._by_level, self._climate, ahead, *shares)
@@ -82,7 +82,7 @@ def _count(histogram: Floats, outcome: int, days: float, memory_days: float) -> 
 
 
 @compiled
-def _learn(by_level: Floats, climate: Floats, doubts: Floats, expected: Floats, power: float, step_days: float) -> None:
+def _learn(by_level: Floats, climate: Floats, doubts: Floats, expected: Rows, power: float, step_days: float) -> None:
     (below, upward), outcome = _place(expected[LEVEL]), int(np.searchsorted(_EDGES[1:-1], power, "right"))
     _count(climate, outcome, step_days, CLIMATE_MEMORY_DAYS)
     if expected[KNOWN]:
@@ -96,13 +96,13 @@ def _learn(by_level: Floats, climate: Floats, doubts: Floats, expected: Floats, 
 
 
 @compiled
-def _doubt(expected: Floats) -> float:
+def _doubt(expected: Rows) -> float:
     disagreement = _DISAGREEMENT_GAIN * np.log(expected[DISAGREEMENT] + _LEAST_DISAGREEMENT)
     return float(disagreement + _CHANGE_GAIN * expected[LOG_CHANGE] + _SCATTER_GAIN * expected[LOG_SCATTER])
 
 
 @compiled
-def _widen(quantiles: Floats, doubts: Floats, ahead: Floats) -> None:
+def _widen(quantiles: Floats, doubts: Floats, ahead: Rows) -> None:
     for lead, row in enumerate(quantiles):
         below, upward = _place(ahead[lead, LEVEL])
         total, days = (1 - upward) * doubts[below] + upward * doubts[below + 1]
@@ -137,7 +137,7 @@ def _smoothed_quantiles(by_level: Floats) -> Floats:
 
 @vectorised
 def _mix(
-    blended: Floats, by_level: Floats, climate: Floats, ahead: Floats, weather_shares: Floats, climate_shares: Floats
+    blended: Floats, by_level: Floats, climate: Floats, ahead: Rows, weather_shares: Floats, climate_shares: Floats
 ) -> Floats:
     quantiles, table, usual = blended.copy(), _smoothed_quantiles(by_level), np.empty(len(PROBABILITIES))
     _read_quantiles(climate, usual)

@@ -11,7 +11,7 @@ import numpy as np
 
 from galecast_models.compiled import compiled
 from galecast_models.interface import Floats
-from galecast_models.tlgp.weather.outlook import DIRECTION_COS, DIRECTION_SIN, ROOT
+from galecast_models.tlgp.weather.outlook import DIRECTION_COS, DIRECTION_SIN, ROOT, Rows
 
 # Both tuned.
 _LEVEL_TURN = 3.0  # radians that φ turns from calm to rated power
@@ -39,7 +39,7 @@ class Hyperparameters(NamedTuple):
 
 
 @compiled
-def describe(point: Floats, outlook: Floats) -> None:
+def describe(point: Floats, outlook: Rows) -> None:
     """Fill in the point of a step that was seen, from its row of the outlook."""
     angle, level, direction = _LEVEL_TURN * outlook[ROOT], np.sqrt(1 - _DIRECTION_SHARE), np.sqrt(_DIRECTION_SHARE)
     point[SEEN] = 1

@@ -3,6 +3,8 @@
 It models r = √power − the outlook's root, as the square root evens out errors that grow with the level.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import toeplitz
 
@@ -10,6 +12,7 @@ from galecast_models.compiled import compiled, vectorised
 from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
 from galecast_models.state import nest, pack_scalars, part, unpack_scalars
 from galecast_models.tlgp.residual.kernel import POINT, SEEN, Hyperparameters, describe
+from galecast_models.tlgp.weather.outlook import Outlook, Rows
 from galecast_models.window import UNSEEN_VARIANCE, SlidingWindow
 
 SMALLEST_WINDOW, LARGEST_WINDOW = 48, 144  # steps. A longer window costs its square
@@ -22,6 +25,18 @@ def window_size(spec: ModelSpec) -> int:
     return min(max(spec.steps(DAY_S), SMALLEST_WINDOW), LARGEST_WINDOW)
 
 
+class Foresight(NamedTuple):
+    """The residuals expected after a step that has yet to be read. They are linear in that step's own."""
+
+    outlook: Outlook
+    step: int
+    at_zero: Floats
+    per_unit: Floats
+
+    def given(self, residual: float) -> Floats:
+        return self.at_zero + residual * self.per_unit
+
+
 class LocalGp:
     """A window of the newest residuals, which slides by a step at a time."""
 
@@ -30,19 +45,20 @@ class LocalGp:
         self.size = size = window_size(spec)
         self._window = SlidingWindow(size, PRECISION)
         self._points = np.zeros((len(POINT), size))
-        self._row = np.empty(size)
+        self._foreseen: Foresight | None = None
         self._lags, self._step_s = size + farthest, spec.step_s
         self.similarity = np.ones(size)
         """The usual φ·φ′ at each lag."""
         self._use(Hyperparameters())
 
-    def slide(self, residual: float, outlook: Floats) -> None:
+    def slide(self, residual: float, outlook: Rows) -> None:
         """Add the next step, given its row of the outlook. A NaN residual leaves it unseen."""
         seen = residual == residual
-        _next_row(self._row, self._points, self._timed, self._slow, self.similarity, outlook, seen)
-        self._window.slide(self._row, residual if seen else 0.0)
+        row = _shift_in(self._points, self._timed, self._slow, self.similarity, outlook, seen)
+        self._window.slide(row, residual if seen else 0.0)
+        self._foreseen = None
 
-    def insert(self, age: int, residual: float, outlook: Floats) -> None:
+    def insert(self, age: int, residual: float, outlook: Rows) -> None:
         """Fill in an unseen step, `age` steps before the newest."""
         if age < self.size:
             describe(self._points[:, -1 - age], outlook)
@@ -55,10 +71,22 @@ class LocalGp:
         targets = self._window.targets.copy()
         targets[-count:] = np.where(np.isnan(residuals[-count:]), targets[-count:], residuals[-count:])
         self._window.retarget(targets * self._points[SEEN])
+        self._foreseen = None
 
-    def predict(self, outlook: Floats, first_lead: int) -> Floats:
+    def predict(self, outlook: Rows, first_lead: int) -> Floats:
         """The residual expected at each of these rows of the outlook, the first `first_lead` after the newest step."""
-        return _posterior_mean(self._window.weights, self._points, self._timed, self._slow, outlook, first_lead)
+        weights = self._window.weights[None]
+        mean: Floats = _posterior_mean(weights, self._points, self._timed, self._slow, outlook, first_lead)[0]
+        return mean
+
+    def foresee(self, outlook: Outlook, step: int, count: int) -> Foresight:
+        """For `count` steps after `step`, which is the next to be slid in. It is kept until the window changes."""
+        if self._foreseen is None or self._foreseen.outlook is not outlook or self._foreseen.step != step:
+            points, row = _with_next(self._points, self._timed, self._slow, outlook.at(step))
+            weights, ahead = self._window.weights_with(row), outlook.span(step + 1, count)
+            means = _posterior_mean(weights, points, self._timed, self._slow, ahead, 1)
+            self._foreseen = Foresight(outlook, step, means[0], means[1])
+        return self._foreseen
 
     def adopt(self, hyperparameters: Hyperparameters) -> None:
         self._use(hyperparameters)
@@ -66,6 +94,7 @@ class LocalGp:
 
     def refactor(self) -> None:
         self._window.refactor(self.covariance(), self._window.targets)
+        self._foreseen = None
 
     def covariance(self) -> Floats:
         seen, phi = self._points[SEEN], self._points[_PHI:]
@@ -89,44 +118,69 @@ class LocalGp:
 
 
 @compiled
-def _next_row(
-    row: Floats, points: Floats, timed: Floats, slow: Floats, similarity: Floats, outlook: Floats, seen: bool
-) -> None:
-    """Shift the points along, add one, and fill `row` with its covariance with them all."""
-    last = len(row) - 1
+def _shift_in(points: Floats, timed: Floats, slow: Floats, similarity: Floats, outlook: Rows, seen: bool) -> Floats:
+    """Shift the points along and add one. Its row of the covariance is returned."""
+    last = points.shape[1] - 1
     for axis in range(len(points)):
         for i in range(last):
             points[axis, i] = points[axis, i + 1]
         points[axis, last] = 0
     if seen:
         describe(points[:, last], outlook)
-    for i in range(last + 1):
-        lag, both_seen, alike = last - i, points[SEEN, i] * points[SEEN, last], 0.0
-        for axis in range(_PHI, len(points)):
-            alike += points[axis, i] * points[axis, last]
-        row[i] = timed[lag] * both_seen + slow[lag] * alike
-        similarity[lag] += both_seen * (alike - similarity[lag]) / _SIMILARITY_MEMORY
-    if not seen:
+    row, alike = _last_row(points, timed, slow)
+    if seen:
+        for i in range(last + 1):
+            similarity[last - i] += points[SEEN, i] * (alike[i] - similarity[last - i]) / _SIMILARITY_MEMORY
+    else:
         row[last] = UNSEEN_VARIANCE
+    return row
+
+
+@compiled
+def _with_next(points: Floats, timed: Floats, slow: Floats, outlook: Rows) -> tuple[Floats, Floats]:
+    """The points with one more, and its row of the covariance."""
+    axes, size = points.shape
+    grown = np.empty((axes, size + 1))
+    for axis in range(axes):
+        for i in range(size):
+            grown[axis, i] = points[axis, i]
+    describe(grown[:, size], outlook)
+    return grown, _last_row(grown, timed, slow)[0]
+
+
+@compiled
+def _last_row(points: Floats, timed: Floats, slow: Floats) -> tuple[Floats, Floats]:
+    """The last point's covariance with each, and φ·φ′ in that."""
+    last = points.shape[1] - 1
+    row, alike = np.empty(last + 1), np.zeros(last + 1)
+    for axis in range(_PHI, len(points)):
+        newest = points[axis, last]
+        for i in range(last + 1):
+            alike[i] += points[axis, i] * newest
+    for i in range(last + 1):
+        row[i] = timed[last - i] * points[SEEN, i] * points[SEEN, last] + slow[last - i] * alike[i]
+    return row, alike
 
 
 @vectorised
 def _posterior_mean(
-    weights: Floats, points: Floats, timed: Floats, slow: Floats, outlook: Floats, first_lead: int
+    weights: Floats, points: Floats, timed: Floats, slow: Floats, outlook: Rows, first_lead: int
 ) -> Floats:
-    """k*ᵀC⁻¹y. The slow term factorises into past × future, so the window is summed once for all leads."""
-    last, count, slow_variance = len(weights) - 1, len(outlook), slow[0]
-    mean, past, point = np.zeros(count), np.zeros(len(points)), np.empty(len(points))
-    for i in range(last + 1):
-        age, weight = last - i, weights[i] * points[SEEN, i]
-        timed_ahead = timed[age + first_lead :]
-        for lead in range(count):
-            mean[lead] += weight * timed_ahead[lead]
-        remembered = weight * slow[age] / slow_variance
-        for axis in range(_PHI, len(points)):
-            past[axis] += remembered * points[axis, i]
+    """k*ᵀC⁻¹y, for each row of weights. The slow term factorises into past × future, so the window is summed once."""
+    last, count, slow_variance = points.shape[1] - 1, len(outlook), slow[0]
+    means, past, point = np.zeros((len(weights), count)), np.zeros((len(weights), len(points))), np.empty(len(points))
+    for case, mean in enumerate(means):
+        for i in range(last + 1):
+            age, weight = last - i, weights[case, i] * points[SEEN, i]
+            timed_ahead = timed[age + first_lead :]
+            for lead in range(count):
+                mean[lead] += weight * timed_ahead[lead]
+            remembered = weight * slow[age] / slow_variance
+            for axis in range(_PHI, len(points)):
+                past[case, axis] += remembered * points[axis, i]
     for lead in range(count):
         describe(point, outlook[lead])
-        for axis in range(_PHI, len(points)):
-            mean[lead] += slow[first_lead + lead] * point[axis] * past[axis]
-    return mean
+        for case in range(len(weights)):
+            for axis in range(_PHI, len(points)):
+                means[case, lead] += slow[first_lead + lead] * point[axis] * past[case, axis]
+    return means

@@ -39,9 +39,11 @@ class ResidualLog:
         self._ring[self._logged % len(self._ring)] = residual
         self._logged += 1
 
-    def begin_refit(self, gp: LocalGp) -> Arrays | None:
-        if self._logged - self._logged_at_refit < self._period:
-            return None
+    @property
+    def is_refit_due(self) -> bool:
+        return self._logged - self._logged_at_refit >= self._period
+
+    def begin_refit(self, gp: LocalGp) -> Arrays:
         self._logged_at_refit = self._logged
         return {
             "residuals": np.roll(self._ring, -self._logged)[-self._logged :],

@@ -1,6 +1,6 @@
 """What the weather alone says about each step around the origin."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,23 +40,25 @@ _USUAL_CHANGE, _USUAL_SCATTER, _FLOOR, _FADED_FLOOR = 0.05, 0.03, 0.5, 0.05
     HALF_DAY_COS,
 ) = COLUMNS = range(20)
 FROM_WEATHER = slice(POWER, HAS_WIND + 1)
+Rows: TypeAlias = NDArray[np.float32]
+"""Of an outlook: one, or several."""
 
 
 class Outlook(NamedTuple):
     """A row for each step from `first`."""
 
     first: int
-    table: NDArray[np.float32]
+    table: Rows
     """Shape (steps, columns), with no NaN."""
     wind_speed: Floats
     """NaN where no source has a speed."""
 
-    def at(self, step: int) -> Floats:
-        row: Floats = self.table[step - self.first].astype(np.float64)
+    def at(self, step: int) -> Rows:
+        row: Rows = self.table[step - self.first]
         return row
 
-    def span(self, first: int, count: int) -> Floats:
-        return self.table[first - self.first : first - self.first + count].astype(np.float64)
+    def span(self, first: int, count: int) -> Rows:
+        return self.table[first - self.first : first - self.first + count]
 
     def wind(self, first: int, count: int) -> Floats:
         return self.wind_speed[first - self.first : first - self.first + count]

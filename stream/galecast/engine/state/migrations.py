@@ -128,6 +128,7 @@ def _snapshot_from_1(facts: dict[str, Any], arrays: Arrays) -> None:
 def _tlgp_from_1(arrays: Arrays, model: str) -> None:
     arrays |= {f"{model}/{name}": pack_names(columns.split()) for name, columns in _TLGP_COLUMNS.items()}
     arrays |= {f"{model}/{new}": arrays.pop(f"{model}/{old}") for old, new in _TLGP_RENAMED.items()}
+    arrays[f"{model}/fresh"] = np.zeros((0, 11))
     arrays[f"{model}/weather/curve/cut_out_speed"] = np.array(25.0)  # whatever the settings said
     arrays[f"{model}/weather_only/by_level"] = (histograms := arrays.pop(f"{model}/unaided/days"))[1]
     arrays[f"{model}/weather_only/climate"] = histograms.sum(axis=(0, 1))

@@ -26,8 +26,8 @@ class Early(NamedTuple):
 
 def due_s(reading: Reading, site: SiteSettings) -> float:
     """The newest origin that the reading can bring about."""
-    steps = reading.time.timestamp() / site.step_s
-    return site.step_s * (round(steps) if site.sample_every is None else math.floor(steps))
+    steps = reading.time.timestamp() / (step_s := site.step_s)
+    return step_s * (round(steps) if site.sample_every is None else math.floor(steps))
 
 
 def sent_s(reading: Reading, record: Input, now_s: float) -> float:

@@ -6,8 +6,9 @@ from typing import Self
 
 from galecast.engine.assets import Asset
 from galecast.engine.site import Site
+from galecast.engine.state.stored_messages import pack_message
 from galecast.kafka.outbox import Record
-from galecast.messages.inputs import Contribution
+from galecast.messages.inputs import Contribution, Message
 from galecast.messages.outputs import Output
 from galecast.service.state.records import CHUNK_BYTES, Base, Entry, Saved, base_records, journal_record, open_record
 from galecast.service.state.restore import base_of, engine_settings, replay, under
@@ -34,7 +35,8 @@ class JournalledSite:
         self._base_is_outdated = False
         self._written = 0
         self._bytes = self._snapshot_bytes = 0
-        self._unwritten: list[Entry] = []
+        self._unwritten: list[tuple[bool, Message]] = []
+        """With whether the site was then live. They are packed together, which is quicker than each after its step."""
 
     @classmethod
     def restore(cls, site_id: str, settings: SiteSettings | TotalSettings, every_s: int, saved: Saved) -> Self:
@@ -52,7 +54,7 @@ class JournalledSite:
     def hasten_snapshot(self) -> bool:
         """For an idle moment, in which to take the one that the next step would ask for. Whether one is due."""
         self._enter_period(self._period_at(1))
-        return self._base_is_outdated
+        return self.snapshot_due
 
     @property
     def snapshot_due(self) -> bool:
@@ -63,15 +65,14 @@ class JournalledSite:
         until_s = self.published_until_s
         return not until_s or isinstance(output, Contribution) or output.origin.timestamp() > until_s
 
-    def note(self, packed: bytes) -> None:
-        """Record a message that the site has accepted, as `pack_message` wrote it."""
-        self._unwritten.append(Entry(self.live, packed))
-        self._bytes += len(packed)
+    def note(self, message: Message) -> None:
+        """Record a message that the site has accepted."""
+        self._unwritten.append((self.live, message))
         self._enter_period(self._period_at(0))
 
     def records(self) -> Iterator[Record]:
         """What brings the state topic up to date with the messages noted and the samples gathered."""
-        site, entries, self._unwritten = self.site, self._unwritten, []
+        site, unwritten, self._unwritten = self.site, self._unwritten, []
         samples = site.samples.save() if isinstance(site, Site) else b""
         gathered = [open_record(site.id, self.live, samples)] if samples else []
         # A snapshot holds the samples too, and can be of any size.
@@ -84,9 +85,9 @@ class JournalledSite:
         if not self._has_base:
             yield from base_records(site.id, Base(engine_settings(site.settings)))
             self._has_base = True
-        for entry in entries:
-            yield journal_record(site.id, self._written, entry)
-            self._written += 1
+        for live, message in unwritten:
+            yield journal_record(site.id, self._written, Entry(live, packed := pack_message(message)))
+            self._written, self._bytes = self._written + 1, self._bytes + len(packed)
         yield from gathered
 
     def _period_at(self, lead: int) -> int | None:

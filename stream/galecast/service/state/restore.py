@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import AsyncIterator, Container
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -135,7 +135,8 @@ def replay(site_id: str, saved: Saved) -> Asset:
         site.latest = read_forecast(base.forecast.encode()) if base.forecast else None
         if saved.samples is not None and isinstance(site, Site):
             site.samples.restore(saved.samples)
-    for message in messages:
-        with suppress(Rejected):  # by a later release with stricter rules
-            site.take(message)
+    with site.replaying(messages) if isinstance(site, Site) else nullcontext():
+        for message in messages:
+            with suppress(Rejected):  # by a later release with stricter rules
+                site.take(message)
     return site

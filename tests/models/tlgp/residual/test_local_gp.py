@@ -51,15 +51,25 @@ def test_in_steady_weather_it_is_scikit_learns_gp_on_the_readings_that_it_saw(sl
     )
 
 
-def test_in_changing_weather_it_is_the_gp_of_its_documented_kernel(tolerance):
-    residuals, rows = noise(300), weather(300 + AHEAD)
+def documented_mean(residuals, rows, size):
     turn, direction = 3 * rows[:, outlook.ROOT], rows[:, [outlook.DIRECTION_SIN, outlook.DIRECTION_COS]]
     alike = 0.6 * np.cos(turn[:, None] - turn) + 0.4 * direction @ direction.T
     steps = np.arange(len(rows))
     timed, slow = Hyperparameters().by_lag(np.abs(steps[:, None] - steps) / 6)
-    kernel, window = timed + slow * alike, slice(300 - 144, 300)
-    expected = kernel[300:, window] @ np.linalg.solve(kernel[window, window], residuals[window])
+    kernel, window = timed + slow * alike, slice(len(residuals) - size, len(residuals))
+    return kernel[len(residuals) :, window] @ np.linalg.solve(kernel[window, window], residuals[window])
+
+
+def test_in_changing_weather_it_is_the_gp_of_its_documented_kernel(tolerance):
+    residuals, rows = noise(300), weather(300 + AHEAD)
+    expected = documented_mean(residuals, rows, 144)
     np.testing.assert_allclose(slid(residuals, rows).predict(rows[300:], 1), expected, atol=tolerance)
+
+
+def test_foresight_is_that_gp_with_the_next_reading_too(tolerance):
+    residuals, rows = noise(300), weather(300 + AHEAD)
+    foresight = slid(residuals[:-1], rows).foresee(outlook.Outlook(0, rows, None), 299, AHEAD)
+    np.testing.assert_allclose(foresight.given(residuals[-1]), documented_mean(residuals, rows, 145), atol=tolerance)
 
 
 def test_a_late_reading_gives_what_it_would_have_on_time(tolerance):

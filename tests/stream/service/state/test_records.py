@@ -35,7 +35,7 @@ def compacted(log, rng):
 
 def take(journalled, message):
     forecasts = journalled.site.take(message)
-    journalled.note(pack_message(message))
+    journalled.note(message)
     return [forecast.to_json() for forecast in forecasts]
 
 
@@ -55,6 +55,17 @@ def test_a_restore_after_any_commit_and_any_compaction_changes_no_forecast(seed,
                 journalled = JournalledSite.restore(SITE_ID, SETTINGS, EVERY_S, saved)
     assert 0 in journals
     assert 10 < max(journals) <= EVERY_S // SETTINGS.step_s + 1
+
+
+def test_a_journal_that_has_passed_its_size_gives_way_to_a_snapshot(monkeypatch):
+    monkeypatch.setattr(journal, "MAX_JOURNAL_BYTES", 100)
+    journalled, (run, reading, *_) = JournalledSite(Site(SITE_ID, SETTINGS), EVERY_S), synthetic_farm(SITE_ID, days=0.1)
+    take(journalled, run)
+    log = list(journalled.records())
+    assert (len(load(log).journal), journalled.hasten_snapshot()) == (1, True)
+    take(journalled, reading)
+    saved = load([*log, *journalled.records()])
+    assert (saved.journal, saved.base.snapshot, journalled.hasten_snapshot()) == ([], journalled.site.save(), False)
 
 
 @pytest.mark.parametrize("largest", [300, 900_000], ids=["in snapshots", "in their own record"])
