@@ -8,7 +8,6 @@ import numpy as np
 
 from galecast_models.tlgp.blend.stage import Blend
 from galecast_models.tlgp.model import Tlgp
-from galecast_models.tlgp.residual import local_gp
 from galecast_models.tlgp.weather.stage import WeatherStage
 
 
@@ -16,7 +15,11 @@ def _nothing(*_: object) -> None:
     return None
 
 
-_NO_LOCAL_GP = (local_gp, "_posterior_mean", lambda weights, *rest: np.zeros((len(weights), len(rest[-2]))))
+def _predict_without_residuals(blend, ahead, present, residuals, *rest, predict=Blend.predict):
+    return predict(blend, ahead, present, np.zeros_like(residuals), *rest)
+
+
+_NO_LOCAL_GP = (Blend, "predict", _predict_without_residuals)
 _NO_BLEND = (Blend, "_learn_centre", _nothing)
 
 # For each: the inputs that are withheld, and the methods that are replaced.

@@ -36,13 +36,6 @@ class SlidingWindow:
         """Drop the oldest point and add one. `covariance` is its row of the new C, ending with its own variance."""
         slide(self.factor, self.pivots, self.targets, self.weights, covariance, target)
 
-    def weights_with(self, covariance: Floats) -> Floats:
-        """What `weights` would be with one more point, whose row of C this is. Nothing changes.
-
-        Shape (2, size + 1): the weights if its target is 0, and what each unit of its target adds to them.
-        """
-        return _weights_with(self.factor, self.pivots, self.weights, covariance)
-
     def refactor(self, covariance: Floats, targets: Floats) -> None:
         """Start afresh from a whole C, in O(M³)."""
         root = cholesky(covariance, check_finite=False)
@@ -143,8 +136,11 @@ def update_factor(factor: Floats, pivots: Floats, covariance: Floats) -> None:
 
 
 @vectorised
-def _weights_with(factor: Floats, pivots: Floats, weights: Floats, covariance: Floats) -> Floats:
-    """By the inverse of a matrix with one more row and column."""
+def weights_with(factor: Floats, pivots: Floats, weights: Floats, covariance: Floats) -> Floats:
+    """What a window's weights would be with one more point, whose row of C this is. Nothing changes.
+
+    Shape (2, size + 1): the weights if its target is 0, and what each unit of its target adds to them.
+    """
     size = len(pivots)
     at_zero, per_unit = grown = np.zeros((2, size + 1))
     _solve(factor, pivots, covariance, per_unit)

@@ -23,22 +23,23 @@ _LEADING_ZEROS = np.array([4 - len(group.lstrip("0") or "0") for group in _GROUP
 _PLACES = np.array([len(group.rstrip("0") or "0") for group in _GROUPS], np.uint8)
 
 
-def fill_gaps(outline: bytes, series: list[Floats]) -> bytes | None:
-    """The series are of one length. None unless there are numbers, each from 0 to 10⁸ with at most four places."""
-    if not (series and len(series[0])):
-        return None
-    values = np.concatenate(series, dtype=np.float64)
-    text = np.empty(len(outline) + _MOST_BYTES * len(values), np.uint8)
-    size = _fill(text, outline, values, len(series[0]))
-    return text[:size].tobytes() if size else None
+def fill_gaps(outline: bytes, series: list[Floats]) -> bytes:
+    """The series are of one length."""
+    if series and (length := len(series[0])):
+        values = np.concatenate(series, dtype=np.float64)
+        text = np.empty(len(outline) + _MOST_BYTES * len(values), np.uint8)
+        if size := _fill(text, outline, values, length):
+            return text[:size].tobytes()
+    return outline.replace(b"%", b"%%").replace(b"\0", b"%b") % tuple(orjson.dumps(each.tolist()) for each in series)
 
 
 @compiled
 def _fill(text: NDArray[np.uint8], outline: bytes, values: Floats, length: int) -> int:
-    are_short = True
-    for value in values:
-        are_short &= (value >= 0) & (value < _LARGEST) & (np.rint(value * _GROUP) / _GROUP == value)
-    if not are_short:
+    """The bytes written: none, unless each number is from 0 to 10⁸ and has at most four places."""
+    short = 0
+    for i in range(len(values)):  # counted with no branch, so that it is vectorised
+        short += (values[i] >= 0) & (values[i] < _LARGEST) & (np.rint(values[i] * _GROUP) / _GROUP == values[i])
+    if short < len(values):
         return 0
     at, first = np.uint64(0), 0
     for byte in outline:

@@ -135,9 +135,6 @@ class Forecast:
     _repr_html_ = _repr_svg_
 
 
-_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
-
-
 def published_json(output: Any) -> bytes:
     """Of a forecast, or of another dataclass that is declared in the same way."""
     message: dict[str, object] = {"schema": SCHEMA}
@@ -148,22 +145,17 @@ def published_json(output: Any) -> bytes:
     leads = (len(output.mean_kw),)
 
     def set_aside(value: Any) -> object:
-        if getattr(value, "shape", None) != leads:
-            return _as_object(value)
+        """For what orjson leaves to us: named tuples and arrays."""
+        if isinstance(value, tuple):
+            return value._asdict()  # type: ignore[attr-defined]
+        if value.shape != leads:
+            return list(value) if value.ndim > 1 else value.tolist()
         series.append(value)
         return GAP
 
-    outline = orjson.dumps(message, default=set_aside, option=orjson.OPT_UTC_Z)
-    return fill_gaps(outline, series) or orjson.dumps(message, default=_as_object, option=_OPTIONS)
+    return fill_gaps(orjson.dumps(message, default=set_aside, option=orjson.OPT_UTC_Z), series)
 
 
 @cache
 def _fields_of(owner: Any) -> list[tuple[str, bool]]:
     return [(field.name, field.default is None) for field in fields(owner)]
-
-
-def _as_object(value: Any) -> object:
-    """Of a named tuple, or of an array that orjson does not write by itself."""
-    if hasattr(value, "_asdict"):
-        return value._asdict()
-    return list(value) if value.ndim > 1 else value.tolist()

@@ -13,6 +13,7 @@ from galecast.messages.inputs import Reading
 from galecast.settings.site import SiteSettings
 from galecast_models.tlgp.blend.stage import Blend
 from galecast_models.tlgp.model import Tlgp
+from galecast_models.tlgp.residual import local_gp
 from galecast_models.window import SlidingWindow
 from tests.support.farm import CAPACITY_KW, synthetic_farm
 
@@ -71,7 +72,7 @@ def test_it_leaves_an_ordinary_reading_nothing_to_learn_before_its_forecast(monk
     for message in earlier:
         site.apply(message)
     site.prepare()
-    for owner, name in ((Blend, "learn"), (SlidingWindow, "slide"), (SlidingWindow, "weights_with")):
+    for owner, name in ((Blend, "learn"), (SlidingWindow, "slide"), (local_gp, "_means_after_next")):
         monkeypatch.delattr(owner, name)
     assert (len(site.apply(reading)), site.model.failures) == (1, 0)
 

@@ -30,7 +30,6 @@ def test_so_are_those_at_the_edges_of_a_group_of_digits():
 def test_a_forecast_with_any_other_number_keeps_it(odd):
     play(site := new_site(model="persistence", scenarios=2), synthetic_farm(days=0.01))
     mean_kw = np.append(site.latest.mean_kw[1:], odd)
-    assert written(mean_kw) is None
     expected = json.loads(site.latest.to_json()) | {"mean_kw": mean_kw.tolist()}
     assert json.loads(replace(site.latest, mean_kw=mean_kw).to_json()) == expected
 
@@ -38,5 +37,5 @@ def test_a_forecast_with_any_other_number_keeps_it(odd):
 @pytest.mark.parametrize("mean_kw", [np.zeros(0), np.ones(3), [1.5] * 144])
 def test_no_name_is_taken_for_a_gap_and_no_series_for_another(mean_kw):
     play(site := new_site(model="persistence"), synthetic_farm(days=0.01))
-    expected = json.loads(site.latest.to_json()) | {"site": "a\0b", "mean_kw": list(mean_kw)}
-    assert json.loads(replace(site.latest, site="a\0b", mean_kw=mean_kw).to_json()) == expected
+    expected = json.loads(site.latest.to_json()) | {"site": "a\0%b", "mean_kw": list(mean_kw)}
+    assert json.loads(replace(site.latest, site="a\0%b", mean_kw=mean_kw).to_json()) == expected

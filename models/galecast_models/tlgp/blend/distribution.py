@@ -33,27 +33,27 @@ _MOST_SPARSE = 30.0  # spreads. Keeps one wild value from throwing the outermost
 class ErrorQuantiles(AnchoredState):
     """Stochastic Newton steps on the pinball loss. On top, a quantile moves out after a miss and in after a hit."""
 
-    _saved = ("_shapes", "_counts", "_stretches")
+    _saved = ("shapes", "_counts", "stretches")
 
     def __init__(self, anchors: Anchors) -> None:
         distributions = (len(anchors), 2)  # without weather and with it
         levels = np.linspace(0, 1, LEVELS)[:, None] ** 2
         skewed = _LOGISTIC + SKEW * (SYMMETRIC_POWER - levels) * np.abs(_LOGISTIC)
-        self._shapes = np.tile(skewed, (*distributions, 1, 1))
+        self.shapes = np.tile(skewed, (*distributions, 1, 1))
         self._counts = np.zeros((*distributions, LEVELS))
-        self._stretches = np.zeros((*distributions, len(PROBABILITIES)))
+        self.stretches = np.zeros((*distributions, len(PROBABILITIES)))
         self._kept = 1 - anchors.case_days / MEMORY_DAYS
         self._prior_cases = PRIOR_CASES * anchors.overlaps
         self._tracking = TRACKING_PER_DAY * anchors.case_days
 
     def predict(self, summary: Floats, positions: Floats) -> Floats:
         """Shape (leads, len(PROBABILITIES)): in order, but not yet cut off at 0 and 1."""
-        return _predict(self._shapes, self._stretches, summary, positions)
+        return quantiles_of(self.shapes, self.stretches, summary, positions)
 
     def learn(self, anchors: NDArray[np.int64], summary: Floats, issued: Floats, power: float) -> None:
         """Each table has a row for each case: a forecast, at one of the anchors, that `power` is the outcome of."""
-        _learn_shapes(self._shapes, self._counts, self._kept, self._prior_cases, anchors, summary, power)
-        _track_coverage(self._stretches, self._tracking, anchors, summary, issued, power)
+        _learn_shapes(self.shapes, self._counts, self._kept, self._prior_cases, anchors, summary, power)
+        _track_coverage(self.stretches, self._tracking, anchors, summary, issued, power)
 
 
 class Resampler:
@@ -81,7 +81,7 @@ def _knot(centre: float) -> tuple[int, float]:
 
 
 @vectorised
-def _predict(shapes: Floats, stretches: Floats, summary: Floats, positions: Floats) -> Floats:
+def quantiles_of(shapes: Floats, stretches: Floats, summary: Floats, positions: Floats) -> Floats:
     quantiles, one = np.empty((len(summary), len(PROBABILITIES))), np.uint64(1)
     for lead in range(len(summary)):
         row, centre, spread = quantiles[lead], summary[lead, CENTRE], summary[lead, SPREAD]

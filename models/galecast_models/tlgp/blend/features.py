@@ -19,7 +19,6 @@ from galecast_models.tlgp.blend.history import (
     READ_WIND,
 )
 from galecast_models.tlgp.weather import outlook
-from galecast_models.tlgp.weather.outlook import Rows
 
 # All tuned. Most serve to bring an input to about 0 in ordinary conditions, and to the size of those beside it.
 _SLOPE_GAIN, _SLOPE_EXPONENT = 3, 0.7  # a power curve's slope at power p is near gain · (p(1 − p))^exponent
@@ -130,8 +129,8 @@ _BLEND_COLUMNS, _SPREAD_COLUMNS = len(BlendInputs._fields), len(SpreadInputs._fi
 
 @vectorised
 def blend_inputs(
-    rows_ahead: Rows,
-    row_now: Rows,
+    ahead: Floats,
+    now: Floats,
     residuals: Floats,
     readings: Floats,
     means: Floats,
@@ -140,8 +139,10 @@ def blend_inputs(
     fading: Floats,
     staleness: Floats,
 ) -> Floats:
-    """`residuals` is the local GP's forecast. `fading` and `staleness` are those of `Anchors`, from the first lead."""
-    ahead, now = rows_ahead.astype(np.float64), row_now.astype(np.float64)
+    """`ahead` and `now` are rows of the outlook, and `residuals` is the local GP's forecast.
+
+    `fading` and `staleness` are those of `Anchors`, from the first lead.
+    """
     power, wind = readings[READ_POWER, -1], readings[READ_WIND, -1]
     before = _known(readings[READ_POWER, -2], power)
     trend, earlier_trend = power - before, before - _known(readings[READ_POWER, -3], before)
@@ -217,9 +218,8 @@ def blend_inputs(
 
 @vectorised
 def spread_inputs(
-    rows_ahead: Rows, row_now: Rows, centres: Floats, readings: Floats, means: Floats, has_weather: Floats
+    ahead: Floats, now: Floats, centres: Floats, readings: Floats, means: Floats, has_weather: Floats
 ) -> Floats:
-    ahead, now = rows_ahead.astype(np.float64), row_now.astype(np.float64)
     jumps_of_30_min = _log_ratio(means, history.JUMP, OVER_30_MIN, _JUMP_FLOOR)
     jumps_of_90_min = _log_ratio(means, history.SCALED_JUMP, OVER_90_MIN, _JUMP_FLOOR)
     jumps_of_12_h = _log_ratio(means, history.SCALED_JUMP, OVER_12_H, _JUMP_FLOOR)

@@ -24,7 +24,7 @@ class Ridge(AnchoredState):
     the input's scale.
     """
 
-    _saved = ("_coefficients", "_total_weights", "_cases")
+    _saved = ("coefficients", "_total_weights", "_cases")
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Ridge(AnchoredState):
         regressions, size = (len(anchors), 2), len(prior)
         self._inputs = tuple(prior)
         self._prior = shared(np.stack([np.full(regressions, value, float) for value in prior.values()], axis=-1))
-        self._coefficients = self._prior.copy()
+        self.coefficients = self._prior.copy()
         precision = np.float32 if half_life_days / anchors.case_days.min() <= _SINGLE_PRECISION_CASES else np.float64
         # Each is the lower triangle of Σ w·zzᵀ, row by row, where z is the inputs followed by the prior's error.
         self._moments = np.zeros((1, (size + 1) * (size + 2) // 2), precision)
@@ -56,13 +56,13 @@ class Ridge(AnchoredState):
         self, anchors: NDArray[np.int64], has_weather: Floats, inputs: Floats, targets: Floats, weights: Floats
     ) -> None:
         """Each argument has a row for each case."""
-        learnt = self._coefficients, self._moments, self._places, self._total_weights, self._cases
+        learnt = self.coefficients, self._moments, self._places, self._total_weights, self._cases
         settings = self._prior, self._kept, self._prior_cases, self._input_scale
         self._moments = _learn(*learnt, *settings, anchors, has_weather, inputs, targets, weights)
 
     def predict(self, inputs: Floats, positions: Floats, has_weather: Floats) -> Floats:
         """A value for each row of `inputs`, whose lead is at `positions` among the anchors."""
-        return _predict(self._coefficients, inputs, positions, has_weather)
+        return regress(self.coefficients, inputs, positions, has_weather)
 
     def save(self) -> Arrays:
         return super().save() | {"moments": self._moments[self._places], "inputs": pack_names(self._inputs)}
@@ -76,7 +76,7 @@ class Ridge(AnchoredState):
         moments[: len(kept)] = kept
         for i, name in enumerate(self._inputs):
             if name not in saved:
-                self._coefficients[..., i] = self._prior[..., i]
+                self.coefficients[..., i] = self._prior[..., i]
                 moments[..., i * (i + 1) // 2 + i] = self._prior_cases[:, None] * self._input_scale**2
         is_used = moments.any(axis=-1)
         self._moments = np.vstack((self._moments[:1], moments[is_used]))
@@ -84,7 +84,7 @@ class Ridge(AnchoredState):
 
 
 @vectorised
-def _predict(coefficients: Floats, inputs: Floats, positions: Floats, has_weather: Floats) -> Floats:
+def regress(coefficients: Floats, inputs: Floats, positions: Floats, has_weather: Floats) -> Floats:
     out = np.empty(len(inputs))
     for row in range(len(inputs)):
         anchor, weather = int(positions[row]), int(has_weather[row])

@@ -8,7 +8,7 @@ from galecast_models.interface import Arrays, Floats
 from galecast_models.state import AnchoredState, nest, part
 from galecast_models.tlgp.blend import features
 from galecast_models.tlgp.blend.anchors import Anchors
-from galecast_models.tlgp.blend.distribution import PROBABILITIES, ErrorQuantiles
+from galecast_models.tlgp.blend.distribution import PROBABILITIES, ErrorQuantiles, quantiles_of
 from galecast_models.tlgp.blend.features import BLEND_PRIOR, SPREAD_PRIOR, BlendInputs, SpreadInputs
 from galecast_models.tlgp.blend.history import READ_POWER, Present
 from galecast_models.tlgp.blend.pending import (
@@ -21,7 +21,7 @@ from galecast_models.tlgp.blend.pending import (
     Closed,
     PendingCases,
 )
-from galecast_models.tlgp.blend.ridge import Ridge
+from galecast_models.tlgp.blend.ridge import Ridge, regress
 from galecast_models.tlgp.weather.outlook import KNOWN, Rows
 
 # All tuned, as are the settings of the two regressions.
@@ -57,17 +57,10 @@ class Blend:
 
     def predict(self, ahead: Rows, present: Present, residuals: Floats, curve: Floats, lead: int) -> BlendedForecast:
         """The forecast for these rows of the outlook, the first of which is `lead` steps after the newest reading."""
-        now, readings, means = present
-        positions, power = self._anchors.positions[lead : lead + len(ahead)], readings.item(READ_POWER, -1)
-        # Far ahead the weather fades into the climate, and a change of regression where it ends would be a jump.
-        has_weather = ahead[:, KNOWN].astype(np.float64)
-        has_weather[max(self._anchors.far - lead, 0) :] = 1
-        by_lead = has_weather, self._anchors.fading[lead:], self._anchors.staleness[lead:]
-        blend_inputs = features.blend_inputs(ahead, now, residuals, readings, means, curve, *by_lead)
-        centres = _centres(power, self._centre.predict(blend_inputs, positions, has_weather))
-        spread_inputs = features.spread_inputs(ahead, now, centres, readings, means, has_weather)
-        summary = _summarise(has_weather, power, centres, self._spread.predict(spread_inputs, positions, has_weather))
-        return BlendedForecast(blend_inputs, spread_inputs, summary, self._quantiles.predict(summary, positions))
+        anchors = self._anchors
+        by_lead = anchors.positions, anchors.fading, anchors.staleness, anchors.far
+        learnt = self._centre.coefficients, self._spread.coefficients, self._quantiles.shapes, self._quantiles.stretches
+        return BlendedForecast._make(_predict(ahead, *present, residuals, curve, lead, by_lead, learnt))
 
     def learn(self, closed: Closed, power: float) -> None:
         """Learn from the forecasts that `power` is the outcome of."""
@@ -108,10 +101,33 @@ def _typical_error(hours: Floats, *, most: float, rise_hours: float) -> Floats:
 
 
 @compiled
-def _centres(power: float, changes: Floats) -> Floats:
-    for lead, change in enumerate(changes):
-        changes[lead] = min(max(power + change, 0.0), 1.0)
-    return changes
+def _predict(
+    rows_ahead: Rows,
+    row_now: Rows,
+    readings: Floats,
+    means: Floats,
+    residuals: Floats,
+    curve: Floats,
+    lead: int,
+    by_lead: tuple[Floats, Floats, Floats, int],
+    learnt: tuple[Floats, Floats, Floats, Floats],
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """One call for all the stages, since a call from Python costs as much as a small one."""
+    (every_position, fading, staleness, far), (for_centre, for_spread, shapes, stretches) = by_lead, learnt
+    ahead, now, power = rows_ahead.astype(np.float64), row_now.astype(np.float64), readings[READ_POWER, -1]
+    # Far ahead the weather fades into the climate, and a change of regression where it ends would be a jump.
+    positions, has_weather = every_position[lead:], np.ones(len(ahead))
+    for row in range(min(far - lead, len(ahead))):
+        has_weather[row] = ahead[row, KNOWN]
+    blend_inputs = features.blend_inputs(
+        ahead, now, residuals, readings, means, curve, has_weather, fading[lead:], staleness[lead:]
+    )
+    centres = regress(for_centre, blend_inputs, positions, has_weather)
+    for row, change in enumerate(centres):
+        centres[row] = min(max(power + change, 0.0), 1.0)
+    spread_inputs = features.spread_inputs(ahead, now, centres, readings, means, has_weather)
+    summary = _summarise(has_weather, power, centres, regress(for_spread, spread_inputs, positions, has_weather))
+    return blend_inputs, spread_inputs, summary, quantiles_of(shapes, stretches, summary, positions)
 
 
 @compiled

@@ -13,7 +13,7 @@ from galecast_models.interface import DAY_S, HOUR_S, Arrays, Floats, ModelSpec
 from galecast_models.state import nest, pack_scalars, part, unpack_scalars
 from galecast_models.tlgp.residual.kernel import POINT, SEEN, Hyperparameters, describe
 from galecast_models.tlgp.weather.outlook import Outlook, Rows
-from galecast_models.window import UNSEEN_VARIANCE, SlidingWindow
+from galecast_models.window import UNSEEN_VARIANCE, SlidingWindow, weights_with
 
 SMALLEST_WINDOW, LARGEST_WINDOW = 48, 144  # steps. A longer window costs its square
 PRECISION = np.float32  # of the window's factor. The kernel's noise is far above that rounding
@@ -30,11 +30,11 @@ class Foresight(NamedTuple):
 
     outlook: Outlook
     step: int
-    at_zero: Floats
-    per_unit: Floats
+    means: Floats
+    """Shape (2, leads): if its residual is 0, and for each unit of that."""
 
     def given(self, residual: float) -> Floats:
-        return self.at_zero + residual * self.per_unit
+        return _line(self.means, residual)
 
 
 class LocalGp:
@@ -82,10 +82,9 @@ class LocalGp:
     def foresee(self, outlook: Outlook, step: int, count: int) -> Foresight:
         """For `count` steps after `step`, which is the next to be slid in. It is kept until the window changes."""
         if self._foreseen is None or self._foreseen.outlook is not outlook or self._foreseen.step != step:
-            points, row = _with_next(self._points, self._timed, self._slow, outlook.at(step))
-            weights, ahead = self._window.weights_with(row), outlook.span(step + 1, count)
-            means = _posterior_mean(weights, points, self._timed, self._slow, ahead, 1)
-            self._foreseen = Foresight(outlook, step, means[0], means[1])
+            window = self._window.factor, self._window.pivots, self._window.weights
+            means = _means_after_next(*window, self._points, self._timed, self._slow, outlook.span(step, 1 + count))
+            self._foreseen = Foresight(outlook, step, means)
         return self._foreseen
 
     def adopt(self, hyperparameters: Hyperparameters) -> None:
@@ -137,15 +136,26 @@ def _shift_in(points: Floats, timed: Floats, slow: Floats, similarity: Floats, o
 
 
 @compiled
-def _with_next(points: Floats, timed: Floats, slow: Floats, outlook: Rows) -> tuple[Floats, Floats]:
-    """The points with one more, and its row of the covariance."""
+def _means_after_next(
+    factor: Floats, pivots: Floats, weights: Floats, points: Floats, timed: Floats, slow: Floats, outlook: Rows
+) -> Floats:
+    """The first row of `outlook` is that of a point that would follow the window's."""
     axes, size = points.shape
     grown = np.empty((axes, size + 1))
     for axis in range(axes):
         for i in range(size):
             grown[axis, i] = points[axis, i]
-    describe(grown[:, size], outlook)
-    return grown, _last_row(grown, timed, slow)[0]
+    describe(grown[:, size], outlook[0])
+    row, _ = _last_row(grown, timed, slow)
+    return _posterior_mean(weights_with(factor, pivots, weights, row), grown, timed, slow, outlook[1:], 1)
+
+
+@compiled
+def _line(terms: Floats, x: float) -> Floats:
+    values = np.empty(terms.shape[1])
+    for i in range(len(values)):
+        values[i] = terms[0, i] + x * terms[1, i]
+    return values
 
 
 @compiled
@@ -169,15 +179,18 @@ def _posterior_mean(
     """k*ᵀC⁻¹y, for each row of weights. The slow term factorises into past × future, so the window is summed once."""
     last, count, slow_variance = points.shape[1] - 1, len(outlook), slow[0]
     means, past, point = np.zeros((len(weights), count)), np.zeros((len(weights), len(points))), np.empty(len(points))
-    for case, mean in enumerate(means):
-        for i in range(last + 1):
-            age, weight = last - i, weights[case, i] * points[SEEN, i]
-            timed_ahead = timed[age + first_lead :]
-            for lead in range(count):
-                mean[lead] += weight * timed_ahead[lead]
-            remembered = weight * slow[age] / slow_variance
+    by_age = np.empty(last + 1)
+    for case in range(len(weights)):
+        for age in range(last + 1):
+            by_age[age] = weights[case, last - age] * points[SEEN, last - age]
+            remembered = by_age[age] * slow[age] / slow_variance
             for axis in range(_PHI, len(points)):
-                past[case, axis] += remembered * points[axis, i]
+                past[case, axis] += remembered * points[axis, last - age]
+        for lead in range(count):
+            total, lag = 0.0, np.uint64(first_lead + lead)
+            for age in range(np.uint64(last + 1)):
+                total += by_age[age] * timed[lag + age]
+            means[case, lead] = total
     for lead in range(count):
         describe(point, outlook[lead])
         for case in range(len(weights)):
