@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
+from galecast_models.interface import Floats
+from galecast_models.tlgp.blend.history import Present
+from galecast_models.tlgp.blend.pending import BlendedForecast
 from galecast_models.tlgp.blend.stage import Blend
 from galecast_models.tlgp.model import Tlgp
+from galecast_models.tlgp.weather.outlook import Rows
 from galecast_models.tlgp.weather.stage import WeatherStage
 
 
@@ -15,11 +20,12 @@ def _nothing(*_: object) -> None:
     return None
 
 
-def _predict_without_residuals(blend, ahead, present, residuals, *rest, predict=Blend.predict):
-    return predict(blend, ahead, present, np.zeros_like(residuals), *rest)
+def _without_residuals(blend: Blend, ahead: Rows, present: Present, residuals: Floats, *rest: Any) -> BlendedForecast:
+    return _PREDICT(blend, ahead, present, np.zeros_like(residuals), *rest)
 
 
-_NO_LOCAL_GP = (Blend, "predict", _predict_without_residuals)
+_PREDICT = Blend.predict
+_NO_LOCAL_GP = (Blend, "predict", _without_residuals)
 _NO_BLEND = (Blend, "_learn_centre", _nothing)
 
 # For each: the inputs that are withheld, and the methods that are replaced.
